@@ -1,0 +1,3 @@
+from neurofast.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,78 @@
+"""Threads for kernels that release the GIL, and the progress bar."""
+
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
+from functools import cache
+from numbers import Integral
+from typing import Any, TypeVar
+
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
+from joblib import cpu_count
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def thread_count(n_jobs: int | None) -> int:
+    """scikit-learn's reading of `n_jobs`: None is 1, -1 is every core, -2 all but one."""
+    if n_jobs is None:
+        return 1
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"n_jobs must be a number of threads, or -1 for all, not {n_jobs!r}.")
+    return int(n_jobs) if n_jobs > 0 else max(1, cpu_count() + 1 + int(n_jobs))
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()  # finding the libraries takes milliseconds
+
+
+def single_threaded_blas() -> AbstractContextManager[Any]:
+    """Keep BLAS on one thread: no oversubscription, and sums that do not depend on n_jobs."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def map_threads(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    n_jobs: int | None,
+    stop: threading.Event | None = None,
+) -> list[Result]:
+    """`function` of each item, in order.
+
+    On an error or Ctrl-C, waiting items are dropped and `stop` is set, so that long-running
+    ones which poll it can return early.
+    """
+    items = list(items)
+    n_threads = min(thread_count(n_jobs), len(items))
+    with single_threaded_blas():
+        if n_threads <= 1:
+            return [function(item) for item in items]
+        with ThreadPoolExecutor(n_threads) as pool:
+            try:
+                futures = [pool.submit(function, item) for item in items]
+                for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+                    future.result()
+                return [future.result() for future in futures]
+            except BaseException:
+                if stop is not None:
+                    stop.set()
+                pool.shutdown(cancel_futures=True)
+                raise
+
+
+def progress_bar(total: float, label: str, progress: bool | None) -> "tqdm[Any]":
+    """A bar with the time left. `progress=None` shows it on a terminal, after a second."""
+    return tqdm(
+        total=total,
+        desc=label,
+        disable=None if progress is None else not progress,
+        delay=0 if progress else 1,
+        leave=bool(progress),
+        smoothing=0,
+        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed} elapsed, {remaining} left",
+    )

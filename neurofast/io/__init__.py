@@ -1,0 +1,6 @@
+"""Files and other libraries' objects in, results out."""
+
+from neurofast.io._objects import as_spike_trains
+from neurofast.io._read import read_spikes
+
+__all__ = ["as_spike_trains", "read_spikes"]

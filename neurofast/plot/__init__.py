@@ -1,0 +1,1 @@
+"""Figures of fitted estimators, reached through their `plot` methods."""

@@ -1,0 +1,36 @@
+cc = meson.get_compiler('c')
+
+add_project_arguments(
+  '-X', 'boundscheck=False,wraparound=False,cdivision=True,initializedcheck=False',
+  '-I', meson.current_source_dir(),
+  language: 'cython',
+)
+# These let loops vectorise. -ffast-math would change the floating-point mode of the whole
+# process, and -march=native would tie the build to one CPU.
+add_project_arguments(
+  cc.get_supported_arguments('-fno-trapping-math', '-fno-math-errno', '-ffp-contract=fast'),
+  '-DNPY_NO_DEPRECATED_API=NPY_2_0_API_VERSION',
+  language: 'c',
+)
+
+numpy_include = run_command(
+  py, '-c', 'import numpy; print(numpy.get_include())', check: true,
+).stdout().strip()
+libm = cc.find_library('m', required: false)
+
+# What every kernel links against. -I, because a virtual environment may lie in the source tree.
+kernel_dep = declare_dependency(
+  compile_args: ['-I' + numpy_include],
+  include_directories: include_directories('.'),
+  dependencies: libm,
+)
+# NumPy's C distributions, for kernels that draw from a bit generator.
+random_dep = cc.find_library('npyrandom', dirs: numpy_include / '..' / '..' / 'random' / 'lib')
+
+py.extension_module('_simd', '_simd.pyx', dependencies: kernel_dep, subdir: 'neurofast', install: true)
+
+subdir('connectivity')
+subdir('lasso')
+subdir('prc')
+subdir('rate')
+subdir('sorting')

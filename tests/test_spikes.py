@@ -1,0 +1,74 @@
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from neurofast import SpikeTrains
+
+
+def test_times_are_sorted_and_the_input_is_left_alone():
+    times = np.array([0.3, 0.1, 0.1])
+    spikes = SpikeTrains([times, [], [0.5]], 0, 1)
+    assert spikes[0].tolist() == [0.1, 0.1, 0.3]
+    assert times.tolist() == [0.3, 0.1, 0.1] and times.flags.writeable
+    assert spikes.counts.tolist() == [3, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("times", "window"),
+    [([0.2, 7.5], (0, 7.5)), ([-1.5, 2], (-2, 2)), ([1.7e9 + 0.5], (1.7e9, 1.7e9 + 0.5))],
+)
+def test_default_window(times, window):
+    spikes = SpikeTrains([times])
+    assert (spikes.t_start, spikes.t_stop) == window
+
+
+def test_ids_come_from_keys_and_events():
+    assert SpikeTrains({"b": [1], "a": [2]}).ids.tolist() == ["b", "a"]
+    spikes = SpikeTrains.from_events([3, 1, 2], [7.0, 4.0, 7.0])
+    assert spikes.ids.tolist() == [4, 7] and spikes[1].tolist() == [2, 3]
+    assert spikes.select([7])[0].tolist() == [2, 3]
+
+
+def test_units_of_time_are_converted():
+    quantities = pytest.importorskip("quantities")
+    spikes = SpikeTrains([[500] * quantities.ms, np.array([250], "m8[ms]")], 0, 900 * quantities.ms)
+    assert (spikes[0][0], spikes[1][0], spikes.t_stop) == (0.5, 0.25, 0.9)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"trains": []}, "empty"),
+        ({"trains": [[], []]}, "no spikes"),
+        ({"trains": "file.csv"}, "read_spikes"),
+        ({"trains": [0.1, 0.2]}, r"pass \[times\]"),
+        ({"trains": {"a": [np.nan]}}, "unit 'a'.*NaN"),
+        ({"trains": [[1], [np.inf]]}, "unit 1.*infinite"),
+        ({"trains": [["x"]]}, "real numbers"),
+        ({"trains": [[1]], "ids": [1, 2]}, "ids has 2"),
+        ({"trains": [[1], [2]], "ids": [1, 1]}, "repeats"),
+        ({"trains": [[1], [3]], "t_stop": 2}, "unit 1.*outside"),
+        ({"trains": [[1]], "t_start": 2, "t_stop": 2}, "t_stop"),
+        ({"trains": [[1.5]], "epochs": [[0, 1], [2, 3]]}, "outside the epochs"),
+        ({"trains": [[1]], "epochs": [[0, 2], [1, 3]]}, "overlap"),
+    ],
+)
+def test_bad_input_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        SpikeTrains(**arguments)
+
+
+def test_epochs_are_ordered_and_survive_pickle():
+    spikes = pickle.loads(pickle.dumps(SpikeTrains([[0.5, 6]], epochs=[[5, 6], [0, 2]])))
+    assert spikes.epochs.tolist() == [[0, 2], [5, 6]] and spikes.duration == 3
+    assert spikes.restrict(1, 5.5).epochs.tolist() == [[1, 2], [5, 5.5]]
+
+
+@given(st.lists(st.integers(0, 10)), st.integers(1, 9))
+def test_two_halves_share_out_the_spikes(times, cut):
+    spikes = SpikeTrains([times], 0, 10)
+    halves = [*spikes.restrict(t_stop=cut)[0], *spikes.restrict(t_start=cut)[0]]
+    assert halves == sorted(times)
