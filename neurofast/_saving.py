@@ -101,7 +101,7 @@ def _encode(value: Any, name: str, arrays: dict[str, Any]) -> Any:
     if isinstance(value, dict):
         return {"dict": each(map(list, value.items()))}
     if isinstance(value, SpikeTrains):
-        return {"spikes": each([list(value), value.ids, value.epochs])}
+        return {"spikes": each([list(value), value.ids, value.epochs, value.electrodes])}
     if isinstance(value, np.random.Generator):
         return {"generator": each([value.bit_generator.state])}
     if isinstance(value, np.random.RandomState):
@@ -128,7 +128,7 @@ def _decode(value: Any, arrays: Any) -> Any:
         return arrays[content]
     items = _decode(content, arrays)
     if kind == "spikes":
-        return SpikeTrains(items[0], ids=items[1], epochs=items[2])
+        return SpikeTrains(items[0], ids=items[1], epochs=items[2], electrodes=items[3])
     if kind == "generator":
         algorithm = _BIT_GENERATORS[_BIT_GENERATORS.index(items[0]["bit_generator"])]
         bits = getattr(np.random, algorithm)()

@@ -25,6 +25,7 @@ class SpikeTrains:
         whole second before the first spike to the last spike.
     ids : a distinct integer or string for each unit; 0, 1, 2, ... by default.
     epochs : [epoch, 2] starts and stops of the observed stretches, where there are gaps.
+    electrodes : for each unit, the electrode, tetrode or shank that it was sorted on.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class SpikeTrains:
         *,
         ids: ArrayLike | None = None,
         epochs: ArrayLike | None = None,
+        electrodes: ArrayLike | None = None,
     ) -> None:
         if isinstance(trains, Mapping):
             ids = list(trains) if ids is None else ids
@@ -48,6 +50,9 @@ class SpikeTrains:
         if not given:
             raise ValueError("trains is empty; give one array of spike times for each unit.")
         self._ids = _unit_ids(range(len(given)) if ids is None else ids, len(given))
+        self._electrodes = (
+            None if electrodes is None else _names(electrodes, "electrodes", len(given))
+        )
         self._trains = tuple(map(_sorted_train, given, self._ids.tolist()))
         self._epochs = _observed_epochs(self._trains, t_start, t_stop, epochs)
         self._check_observed()
@@ -71,16 +76,18 @@ class SpikeTrains:
             )
         if times.size == 0:
             raise ValueError("times is empty: the recording has no spikes.")
-        if labels.dtype == object:
-            labels = np.array(labels.tolist())
-        units, counts = np.unique(labels, return_counts=True)
-        trains = np.split(times[np.argsort(labels, kind="stable")], np.cumsum(counts)[:-1])
+        units, trains = _group_by_unit(times, labels)
         return cls(trains, t_start, t_stop, ids=units, epochs=epochs)
 
     @property
     def ids(self) -> NDArray[Any]:
         """[unit] ids: all integers or all strings."""
         return self._ids
+
+    @property
+    def electrodes(self) -> NDArray[Any] | None:
+        """[unit] names of the electrodes, or None if they are unknown."""
+        return self._electrodes
 
     @property
     def epochs(self) -> FloatArray:
@@ -116,7 +123,15 @@ class SpikeTrains:
         for unit in wanted:
             if unit not in position:
                 raise ValueError(f"There is no unit {unit!r}; the ids are {_listing(self._ids)}.")
-        return SpikeTrains([self[position[u]] for u in wanted], ids=wanted, epochs=self._epochs)
+        if not wanted:
+            raise ValueError(f"ids is empty; choose among {_listing(self._ids)}.")
+        rows = [position[unit] for unit in wanted]
+        return SpikeTrains(
+            [self[row] for row in rows],
+            ids=wanted,
+            epochs=self._epochs,
+            electrodes=None if self._electrodes is None else self._electrodes[rows],
+        )
 
     def restrict(self, t_start: float | None = None, t_stop: float | None = None) -> "SpikeTrains":
         """The part of the recording from `t_start` up to, but not including, `t_stop`."""
@@ -131,7 +146,7 @@ class SpikeTrains:
             )
         limit = stop if stop < self.t_stop else math.inf
         trains = [train[_inside(train, epochs) & (train < limit)] for train in self]
-        return SpikeTrains(trains, ids=self._ids, epochs=epochs)
+        return SpikeTrains(trains, ids=self._ids, epochs=epochs, electrodes=self._electrodes)
 
     def __len__(self) -> int:
         return len(self._trains)
@@ -159,6 +174,23 @@ class SpikeTrains:
                     f"{outside[0]} s. Check that times are in seconds, then widen the window "
                     "or drop those spikes."
                 )
+
+
+def _group_by_unit(
+    times: NDArray[Any], labels: NDArray[Any]
+) -> tuple[NDArray[Any], list[NDArray[Any]]]:
+    """The distinct labels, in order, and the times that carry each."""
+    if labels.dtype == object:
+        labels = np.array(labels.tolist())
+    if labels.dtype == object:
+        raise ValueError("ids must be integers or strings, one for each spike.")
+    keys = labels
+    if labels.dtype.kind in "iu" and labels.size and int(labels.max()) - int(labels.min()) < 2**16:
+        keys = labels.astype(np.uint16) - labels.min().astype(np.uint16)  # sorts in linear time
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    starts = np.flatnonzero(np.r_[keys.size > 0, keys[1:] != keys[:-1]])
+    return labels[order[starts]], [times[rows] for rows in np.split(order, starts)[1:]]
 
 
 def _inside(times: FloatArray, epochs: FloatArray) -> NDArray[np.bool_]:
@@ -190,20 +222,26 @@ def _sorted_train(train: Any, unit: Any) -> FloatArray:
     return _read_only(np.sort(times.ravel(), kind="stable"))
 
 
-def _unit_ids(ids: Any, n_units: int) -> NDArray[Any]:
-    given = list(ids) if np.iterable(ids) and not isinstance(ids, str) else [ids]
+def _names(values: Any, name: str, n_units: int) -> NDArray[Any]:
+    """One name for each unit: integers if they all are, and otherwise strings."""
+    given = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
     if len(given) != n_units:
-        raise ValueError(f"ids has {len(given)} entries for {n_units} trains; give one for each.")
+        raise ValueError(
+            f"{name} has {len(given)} entries for {n_units} trains; give one for each."
+        )
     if any(unit is None or (isinstance(unit, Real) and unit != unit) for unit in given):
-        raise ValueError("ids holds NaN or None; give every unit an integer or a string.")
+        raise ValueError(f"{name} holds NaN or None; give every unit an integer or a string.")
     if all(map(_fits_int64, given)):
-        array = np.array([int(unit) for unit in given], dtype=np.int64)
-    else:
-        array = np.array([u.decode() if isinstance(u, bytes) else str(u) for u in given])
+        return _read_only(np.array([int(unit) for unit in given], dtype=np.int64))
+    return _read_only(np.array([u.decode() if isinstance(u, bytes) else str(u) for u in given]))
+
+
+def _unit_ids(ids: Any, n_units: int) -> NDArray[Any]:
+    array = _names(ids, "ids", n_units)
     distinct, counts = np.unique(array, return_counts=True)
     if distinct.size < n_units:
         raise ValueError(f"ids repeats {_listing(distinct[counts > 1])}; give each unit its own.")
-    return _read_only(array)
+    return array
 
 
 def _fits_int64(value: Any) -> bool:

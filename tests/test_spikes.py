@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from neurofast import SpikeTrains
+from neurofast._saving import _decode, _encode
 
 
 def test_times_are_sorted_and_the_input_is_left_alone():
@@ -50,6 +51,8 @@ def test_units_of_time_are_converted():
         ({"trains": [["x"]]}, "real numbers"),
         ({"trains": [[1]], "ids": [1, 2]}, "ids has 2"),
         ({"trains": [[1], [2]], "ids": [1, 1]}, "repeats"),
+        ({"trains": [[1], [2]], "electrodes": [1]}, "electrodes has 1"),
+        ({"trains": [[1], [2]], "electrodes": [1, None]}, "electrodes holds"),
         ({"trains": [[1], [3]], "t_stop": 2}, "unit 1.*outside"),
         ({"trains": [[1]], "t_start": 2, "t_stop": 2}, "t_stop"),
         ({"trains": [[1.5]], "epochs": [[0, 1], [2, 3]]}, "outside the epochs"),
@@ -72,3 +75,24 @@ def test_two_halves_share_out_the_spikes(times, cut):
     spikes = SpikeTrains([times], 0, 10)
     halves = [*spikes.restrict(t_stop=cut)[0], *spikes.restrict(t_start=cut)[0]]
     assert halves == sorted(times)
+
+
+@pytest.mark.parametrize("electrodes", [None, [3, 3, 5], ["TT1", "TT1", "TT2"]])
+def test_electrodes_follow_their_units(electrodes):
+    spikes = SpikeTrains([[1], [2], [3]], ids=[7, 8, 9], electrodes=electrodes)
+    arrays = {}
+    spikes = _decode(_encode(spikes, "spikes", arrays), arrays)
+    kept = spikes.select([9, 7]).restrict(1, 2).electrodes
+    assert kept is None if electrodes is None else kept.tolist() == electrodes[::-2]
+
+
+@given(st.data(), st.sampled_from(["i1", "u1", "i2", "i4", "i8", "u4"]))
+def test_events_are_grouped_for_any_integer_type(data, dtype):
+    limits = np.iinfo(dtype)
+    low = data.draw(st.integers(max(limits.min, -(2**62)), limits.max))
+    high = min(low + data.draw(st.sampled_from([3, 2**16 - 1, 2**16, 2**40])), limits.max)
+    ids = np.array(data.draw(st.lists(st.integers(low, high), min_size=1)), dtype)
+    spikes = SpikeTrains.from_events(np.arange(ids.size), ids)
+    assert spikes.ids.tolist() == sorted(set(ids.tolist()))
+    for unit, train in zip(spikes.ids, spikes, strict=True):
+        assert train.tolist() == np.flatnonzero(ids == unit).tolist()
