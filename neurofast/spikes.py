@@ -53,7 +53,7 @@ class SpikeTrains:
         self._electrodes = (
             None if electrodes is None else _names(electrodes, "electrodes", len(given))
         )
-        self._trains = tuple(map(_sorted_train, given, self._ids.tolist()))
+        self._trains = tuple(map(sorted_train, given, self._ids.tolist()))
         self._epochs = _observed_epochs(self._trains, t_start, t_stop, epochs)
         self._check_observed()
 
@@ -76,7 +76,7 @@ class SpikeTrains:
             )
         if times.size == 0:
             raise ValueError("times is empty: the recording has no spikes.")
-        units, trains = _group_by_unit(times, labels)
+        units, trains = group_by_unit(times, labels)
         return cls(trains, t_start, t_stop, ids=units, epochs=epochs)
 
     @property
@@ -122,9 +122,9 @@ class SpikeTrains:
         wanted = [ids] if isinstance(ids, str) or not np.iterable(ids) else list(ids)
         for unit in wanted:
             if unit not in position:
-                raise ValueError(f"There is no unit {unit!r}; the ids are {_listing(self._ids)}.")
+                raise ValueError(f"There is no unit {unit!r}; the ids are {listing(self._ids)}.")
         if not wanted:
-            raise ValueError(f"ids is empty; choose among {_listing(self._ids)}.")
+            raise ValueError(f"ids is empty; choose among {listing(self._ids)}.")
         rows = [position[unit] for unit in wanted]
         return SpikeTrains(
             [self[row] for row in rows],
@@ -145,7 +145,7 @@ class SpikeTrains:
                 f"which runs from {self.t_start} to {self.t_stop} s."
             )
         limit = stop if stop < self.t_stop else math.inf
-        trains = [train[_inside(train, epochs) & (train < limit)] for train in self]
+        trains = [train[inside(train, epochs) & (train < limit)] for train in self]
         return SpikeTrains(trains, ids=self._ids, epochs=epochs, electrodes=self._electrodes)
 
     def __len__(self) -> int:
@@ -165,7 +165,7 @@ class SpikeTrains:
 
     def _check_observed(self) -> None:
         for unit, train in zip(self._ids.tolist(), self, strict=True):
-            outside = train[~_inside(train, self._epochs)]
+            outside = train[~inside(train, self._epochs)]
             if outside.size:
                 window = f"t_start={self.t_start} to t_stop={self.t_stop}"
                 raise ValueError(
@@ -176,7 +176,7 @@ class SpikeTrains:
                 )
 
 
-def _group_by_unit(
+def group_by_unit(
     times: NDArray[Any], labels: NDArray[Any]
 ) -> tuple[NDArray[Any], list[NDArray[Any]]]:
     """The distinct labels, in order, and the times that carry each."""
@@ -193,7 +193,7 @@ def _group_by_unit(
     return labels[order[starts]], [times[rows] for rows in np.split(order, starts)[1:]]
 
 
-def _inside(times: FloatArray, epochs: FloatArray) -> NDArray[np.bool_]:
+def inside(times: FloatArray, epochs: FloatArray) -> NDArray[np.bool_]:
     epoch = np.searchsorted(epochs[:, 0], times, side="right") - 1
     return (epoch >= 0) & (times <= epochs[epoch, 1])
 
@@ -202,7 +202,7 @@ def _time(value: Any, name: str) -> float:
     return finite_number(in_seconds(value, name), name)
 
 
-def _listing(ids: NDArray[Any]) -> str:
+def listing(ids: NDArray[Any]) -> str:
     return ", ".join(map(repr, ids[:12].tolist())) + (", ..." if ids.size > 12 else "")
 
 
@@ -211,7 +211,7 @@ def _read_only(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def _sorted_train(train: Any, unit: Any) -> FloatArray:
+def sorted_train(train: Any, unit: Any) -> FloatArray:
     name = f"trains: unit {unit!r}"
     times = finite_array(in_seconds(train, name), name, ndim=(0, 1, 2))
     if times.ndim == 0 or (times.size and times.size != max(times.shape)):
@@ -240,7 +240,7 @@ def _unit_ids(ids: Any, n_units: int) -> NDArray[Any]:
     array = _names(ids, "ids", n_units)
     distinct, counts = np.unique(array, return_counts=True)
     if distinct.size < n_units:
-        raise ValueError(f"ids repeats {_listing(distinct[counts > 1])}; give each unit its own.")
+        raise ValueError(f"ids repeats {listing(distinct[counts > 1])}; give each unit its own.")
     return array
 
 

@@ -1,0 +1,47 @@
+"""How the readers word their errors and warnings."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+
+def option(name: str) -> str:
+    """An option as both Python and the command line spell it."""
+    return f"{name} (--{name.replace('_', '-')})"
+
+
+def some(items: Iterable[Any]) -> str:
+    first = [repr(item)[:60] for item in islice(items, 13)]
+    return ", ".join(first[:12]) + (", ..." if len(first) > 12 else "")
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, UserWarning, stacklevel=2)
+
+
+@contextmanager
+def reading(path: Path | str) -> Iterator[None]:
+    """Name the file in each error, and turn a parser's failure on a damaged one into ValueError."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+    except (FileNotFoundError, PermissionError, ImportError, MemoryError, Warning):
+        raise
+    except Exception as error:  # other libraries' parsers fail in every way
+        raise ValueError(
+            f"{path} is damaged, or is not in the format that its name suggests "
+            f"({type(error).__name__}: {error}). Export it again."
+        ) from error
+
+
+def choose_stream(names: list[str], wanted: Any, what: str) -> str:
+    """The one of `names` that option `stream` gives, or the only one."""
+    if wanted is None and len(names) == 1:
+        return names[0]
+    if wanted is None or str(wanted) not in names:
+        raise ValueError(f"Set {option('stream')} to one of its {what}: {some(names)}.")
+    return str(wanted)

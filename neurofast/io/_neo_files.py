@@ -1,0 +1,145 @@
+"""Acquisition systems' files, through the readers of Neo that only parse what they open."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neurofast._extras import require
+from neurofast.io._clock import SECONDS
+from neurofast.io._labels import as_ids
+from neurofast.io._units import Units
+
+# Left out on purpose: Neo's pickle and Elphy readers, which run a file's content, and its
+# Plexon 2 and Neuroshare readers, which load or download a vendor's library.
+_READERS = {
+    "AlphaOmega": r"mpx|lsx",
+    "Axograph": r"axgd|axgx",
+    "Axon": r"abf",
+    "Axona": r"set",
+    "Biocam": r"brw",
+    "Blackrock": r"ns[1-6]|nev",
+    "BrainVision": r"vhdr",
+    "Ced": r"smrx",
+    "EDF": r"edf",
+    "Intan": r"rhd|rhs",
+    "Micromed": r"trc",
+    "Neuralynx": r"ncs|nse|ntt",
+    "NeuroExplorer": r"nex",
+    "NeuroNexus": r"xdat",
+    "NeuroScope": r"xml",
+    "NIX": r"nix",
+    "OpenEphys": r"continuous|spikes|openephys",
+    "OpenEphysBinary": r"oebin",
+    "Plexon": r"plx",
+    "Spike2": r"smr",
+    "SpikeGadgets": r"rec",
+    "SpikeGLX": r"meta",
+    "Tdt": r"tbk|tev|tsq|sev",
+    "WinEdr": r"edr",
+    "WinWcp": r"wcp",
+}
+
+
+def neo_reader(path: Path) -> str | None:
+    """The name of the reader for a file, or for the files in a folder."""
+    nested = ("*", "*/*.meta", "*/*/*.oebin", "*/*/*/*.oebin")
+    files = [path] if path.is_file() else [file for form in nested for file in path.glob(form)]
+    suffixes = {file.suffix.lower()[1:] for file in files}
+    names = [
+        name for name, form in _READERS.items() if any(re.fullmatch(form, s) for s in suffixes)
+    ]
+    if path.is_file():
+        with open(path, "rb") as file:
+            if names == ["OpenEphys"] and not file.read(20).startswith((b"header", b"<?xml")):
+                return None  # other programs write text to .spikes files
+        return names[0] if names else None
+    if "Neuralynx" in names:
+        return "Neuralynx"  # whose event files end in .nev, like Blackrock's
+    folders = ("OpenEphysBinary", "OpenEphys", "SpikeGLX", "Tdt", "AlphaOmega")
+    return next((name for name in folders if name in names), None)
+
+
+def open_with_neo(path: Path, name: str) -> Any:
+    reader = getattr(require("neo.rawio", "io"), f"{name}RawIO")
+    folder = path if path.is_dir() else path.parent
+    if name == "Neuralynx":
+        only = None if path.is_dir() else [path.name]
+        # On the system's own clock, the files of one session agree.
+        raw = reader(dirname=str(folder), include_filenames=only, keep_original_times=True)
+    elif name == "Blackrock" and path.suffix.lower() != ".nev":
+        raw = reader(filename=str(path), nsx_to_load=int(path.suffix[-1]))
+    elif name == "Plexon":
+        raw = reader(filename=str(path), progress_bar=False)
+    elif reader.rawmode == "one-dir":
+        raw = reader(dirname=str(folder))
+    else:
+        raw = reader(filename=str(path))
+    raw.parse_header()
+    return raw
+
+
+def segments(raw: Any) -> list[tuple[int, int]]:
+    return [(b, s) for b in range(raw.block_count()) for s in range(raw.segment_count(b))]
+
+
+def spike_channels(raw: Any) -> dict[str, dict[str, list[int]]]:
+    """Neo's spike channels, by electrode and unit. A Neuralynx unit has one for each wire."""
+    found: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for k, channel in enumerate(raw.header["spike_channels"]):
+        names = str(channel["name"]), str(channel["id"])
+        match = next(
+            filter(None, (re.fullmatch(r"ch([^#]*)#(?:.*#)?(.*)", n) for n in names)), None
+        )
+        electrode, unit = match.groups() if match else (names[0], "")
+        found[electrode][unit].append(k)
+    if not found:
+        raise ValueError("There are no detected spikes; a continuous signal must be sorted first.")
+    return found
+
+
+def spike_records(raw: Any, channel: int, what: str) -> list[Any]:
+    """The 'timestamps' or 'raw_waveforms' of one spike channel, for each segment that has some."""
+    get = getattr(raw, f"get_spike_{what}")
+    places = segments(raw)
+    limits: tuple[Any, Any] = (None, None)
+    if type(raw).__name__ == "NeuralynxRawIO":
+        places, limits = places[:1], (0.0, 1e12)  # its own limits round the last spike away
+    records = [get(block, segment, channel, *limits) for block, segment in places]
+    return [record for record in records if record is not None and len(record)]
+
+
+def spike_times(raw: Any, channel: int) -> Any:
+    stamps = spike_records(raw, channel, "timestamps")
+    parts = [raw.rescale_spike_timestamp(part, "float64") for part in stamps]
+    return np.concatenate([np.empty(0), *parts])
+
+
+def check_one_clock(raw: Any) -> None:
+    spans = np.array([(raw.segment_t_start(*at), raw.segment_t_stop(*at)) for at in segments(raw)])
+    if (spans[1:, 0] < spans[:-1, 0] + np.diff(spans[:-1]).ravel() / 2).any():
+        raise ValueError(
+            "The clock starts again in each of its segments; read it with Neo, and pass the "
+            "Block or one Segment."
+        )
+
+
+def read_neo_units(path: Path, name: str) -> Units:
+    raw = open_with_neo(path, name)
+    check_one_clock(raw)
+    rows = [
+        (electrode, unit, channels[0])
+        for electrode, units in spike_channels(raw).items()
+        for unit, channels in units.items()
+    ]
+    electrodes, clusters, channels = zip(*rows, strict=True)
+    labels = {"0": "unsorted", "255": "noise"}
+    return Units(
+        [f"{electrode}_{unit}" if unit else electrode for electrode, unit, _ in rows],
+        [spike_times(raw, channel) for channel in channels],
+        SECONDS,
+        electrodes=as_ids(electrodes),
+        quality=[labels.get(cluster, "good") for cluster in clusters],
+    )
