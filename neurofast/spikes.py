@@ -165,6 +165,8 @@ class SpikeTrains:
 
     def _check_observed(self) -> None:
         for unit, train in zip(self._ids.tolist(), self, strict=True):
+            if len(self._epochs) == 1 and inside(np.r_[train[:1], train[-1:]], self._epochs).all():
+                continue
             outside = train[~inside(train, self._epochs)]
             if outside.size:
                 window = f"t_start={self.t_start} to t_stop={self.t_stop}"
@@ -184,13 +186,33 @@ def group_by_unit(
         labels = np.array(labels.tolist())
     if labels.dtype == object:
         raise ValueError("ids must be integers or strings, one for each spike.")
-    keys = labels
     if labels.dtype.kind in "iu" and labels.size and int(labels.max()) - int(labels.min()) < 2**16:
-        keys = labels.astype(np.uint16) - labels.min().astype(np.uint16)  # sorts in linear time
-    order = np.argsort(keys, kind="stable")
-    keys = keys[order]
-    starts = np.flatnonzero(np.r_[keys.size > 0, keys[1:] != keys[:-1]])
-    return labels[order[starts]], [times[rows] for rows in np.split(order, starts)[1:]]
+        return _group_by_counting(times, labels)
+    order = np.argsort(labels, kind="stable")
+    labels = labels[order]
+    starts = np.flatnonzero(np.r_[labels.size > 0, labels[1:] != labels[:-1]])
+    return labels[starts], [times[rows] for rows in np.split(order, starts)[1:]]
+
+
+def _group_by_counting(
+    times: NDArray[Any], labels: NDArray[Any], block: int = 1 << 18
+) -> tuple[NDArray[Any], list[NDArray[Any]]]:
+    """A counting sort, in blocks that fit in the cache."""
+    lowest = labels.min()
+    keys = labels.astype(np.uint16) - lowest.astype(np.uint16)
+    size = int(keys.max()) + 1
+    parts = [slice(start, start + block) for start in range(0, keys.size, block)]
+    counts = np.array([np.bincount(keys[part], minlength=size) for part in parts])
+    totals = counts.sum(axis=0)
+    free = np.cumsum(totals) - totals  # where each unit's next spike goes
+    grouped = np.empty(times.shape, times.dtype)
+    for part, count in zip(parts, counts, strict=True):
+        order = np.argsort(keys[part], kind="stable")
+        shift = np.repeat(free - (np.cumsum(count) - count), count)
+        grouped[shift + np.arange(order.size)] = times[part][order]
+        free += count
+    present = np.flatnonzero(totals)
+    return present.astype(labels.dtype) + lowest, np.split(grouped, free[present])[:-1]
 
 
 def inside(times: FloatArray, epochs: FloatArray) -> NDArray[np.bool_]:

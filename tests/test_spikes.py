@@ -96,3 +96,9 @@ def test_events_are_grouped_for_any_integer_type(data, dtype):
     assert spikes.ids.tolist() == sorted(set(ids.tolist()))
     for unit, train in zip(spikes.ids, spikes, strict=True):
         assert train.tolist() == np.flatnonzero(ids == unit).tolist()
+
+
+def test_events_are_grouped_across_blocks():
+    ids = np.random.default_rng(0).integers(-3, 40, 600_000)
+    spikes = SpikeTrains.from_events(np.arange(ids.size), ids)
+    assert all(map(np.array_equal, spikes, (np.flatnonzero(ids == unit) for unit in range(-3, 40))))

@@ -1,12 +1,15 @@
 """Options that several commands share."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from neurofast.io import read_spikes
+from neurofast.io import Signal, Snippets, read_signal, read_snippets, read_spikes
 from neurofast.io._names import TIME_UNITS
+from neurofast.io._read_signal import read_segments
 from neurofast.io._request import LAYOUTS
+from neurofast.io._snippets import holds_snippets
 from neurofast.spikes import SpikeTrains
 
 
@@ -42,8 +45,25 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "encoding": {"metavar": "NAME", "help": "code page of a text file, such as cp1252"},
     "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "decimal mark: . or ,"},
+    "channels": {**_LIST, "metavar": "NAME,...", "help": "channels' names, or positions from 0"},
+    "stream": {"metavar": "NAME", "help": "variable, stream or electrode, if there are several"},
+    "segment": {"type": int, "metavar": "K", "help": "sweep or continuous stretch, from 0"},
+    "snippets": {"action": "store_true", "help": "a matrix holds a waveform in each row"},
+    "dtype": {"metavar": "TYPE", "help": "raw binary: type of a sample, such as int16"},
+    "n_channels": {"type": int, "metavar": "N", "help": "raw binary: interleaved channels"},
+    "header_bytes": {
+        "type": int,
+        "default": 0,
+        "metavar": "N",
+        "help": "raw binary: bytes to skip",
+    },
 }
-_SPIKE_OPTIONS = tuple(_OPTIONS)
+_SHARED = ["t_start", "t_stop", "sampling_rate"]
+_TABLE = ["times_from", "ids_from", "layout", "encoding", "decimal"]
+_SPIKES = [*_SHARED, "time_unit", "units", "quality", *_TABLE]
+_SIGNAL = [*_SHARED, "channels", "stream", "segment", "dtype", "n_channels", "header_bytes"]
+_SNIPPETS = [*_SHARED, "time_unit", "stream"]
+_SIGNAL_FORMATS = "NPY, NPZ, MAT, NWB, a table, raw binary, or .abf, .ncs, .rhd and the like"
 
 
 def add_spike_input(parser: ArgumentParser) -> None:
@@ -51,20 +71,62 @@ def add_spike_input(parser: ArgumentParser) -> None:
     _add(
         parser,
         "sorted spikes: a table, NPZ, MAT, NWB, or a Phy, Klusters or text folder",
-        _SPIKE_OPTIONS,
+        _SPIKES,
     )
 
 
 def read_spike_input(args: Namespace) -> SpikeTrains:
-    return read_spikes(args.input, **_values(args, _SPIKE_OPTIONS))
+    return read_spikes(args.input, **_values(args, _SPIKES))
 
 
-def _add(parser: ArgumentParser, summary: str, names: tuple[str, ...]) -> None:
+def add_signal_input(parser: ArgumentParser) -> None:
+    """INPUT as a continuous signal, for `read_signal_input`."""
+    _add(parser, f"continuous signal: {_SIGNAL_FORMATS}", _SIGNAL)
+
+
+def read_signal_input(args: Namespace, **overrides: Any) -> list[Signal]:
+    """The segment that --segment names, or else each one that the time range reaches.
+
+    `overrides` replace options, so that a command can read several streams or channels.
+    """
+    options = _values(args, _SIGNAL) | overrides
+    if options["segment"] is not None:
+        return [read_signal(args.input, **options)]
+    start, stop, _ = (options.pop(name) for name in ("t_start", "t_stop", "segment"))
+    found = read_segments(args.input, **options)
+    reached = [
+        signal
+        for signal in found
+        if (start is None or start < signal.t_stop) and (stop is None or stop > signal.t_start)
+    ]
+    return [signal.restrict(start, stop) for signal in reached or found]
+
+
+def add_recording_input(parser: ArgumentParser) -> None:
+    """INPUT as a continuous signal or as detected spikes, for `read_recording_input`."""
+    summary = f"spike waveforms (.ntt, NPZ, MAT, ...) or a continuous signal: {_SIGNAL_FORMATS}"
+    _add(parser, summary, [*_SIGNAL, "time_unit", "snippets"])
+
+
+def read_recording_input(args: Namespace) -> Signal | Snippets:
+    """Snippets if the file has them, unless --stream names its signal."""
+    if not (args.snippets or holds_snippets(args.input, args.stream)):
+        return read_signal(args.input, **_values(args, _SIGNAL))
+    snippets = read_snippets(args.input, **_values(args, _SNIPPETS))
+    if args.channels is None:
+        return snippets
+    positions = [str(k) for k in range(snippets.waveforms.shape[1])]
+    if not args.channels or not set(args.channels) <= set(positions):
+        raise ValueError(f"--channels must choose among {', '.join(positions)}.")
+    return replace(snippets, waveforms=snippets.waveforms[:, list(map(int, args.channels))])
+
+
+def _add(parser: ArgumentParser, summary: str, names: list[str]) -> None:
     parser.add_argument("input", type=Path, metavar="INPUT", help=summary)
     group = parser.add_argument_group("reading INPUT")
     for name in names:
         group.add_argument(f"--{name.replace('_', '-')}", **_OPTIONS[name])
 
 
-def _values(args: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+def _values(args: Namespace, names: list[str]) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names}

@@ -3,5 +3,20 @@
 from neurofast.io._convert import to_neo, to_pynapple, to_spikeinterface
 from neurofast.io._objects import as_spike_trains
 from neurofast.io._read import read_spikes
+from neurofast.io._read_signal import read_signal
+from neurofast.io._signal import Signal
+from neurofast.io._signal_objects import as_signal
+from neurofast.io._snippets import Snippets, read_snippets
 
-__all__ = ["as_spike_trains", "read_spikes", "to_neo", "to_pynapple", "to_spikeinterface"]
+__all__ = [
+    "Signal",
+    "Snippets",
+    "as_signal",
+    "as_spike_trains",
+    "read_signal",
+    "read_snippets",
+    "read_spikes",
+    "to_neo",
+    "to_pynapple",
+    "to_spikeinterface",
+]

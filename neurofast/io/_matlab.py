@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from neurofast._extras import require
+from neurofast.io._matlab_check import check_structure
 from neurofast.io._stored import Stored
 
 
@@ -13,7 +14,10 @@ def read_mat(path: Path) -> dict[str, Any]:
     from scipy.io import matlab
 
     with open(path, "rb") as file:
-        if matlab.matfile_version(file)[0] < 2:
+        version = matlab.matfile_version(file)[0]
+        if version == 1:
+            check_structure(path)
+        if version < 2:
             content = matlab.loadmat(file)
             return {name: _from_v5(v) for name, v in content.items() if not name.startswith("__")}
     return _from_v73(require("h5py", "io").File(path, "r"))
@@ -70,6 +74,7 @@ class _Transposed:
     def __init__(self, dataset: Any) -> None:
         self._dataset = dataset
         self.shape, self.dtype = dataset.shape[::-1], dataset.dtype
+        self.T = dataset
 
     def __getitem__(self, key: Any) -> Any:
         """`key` is an ellipsis, or one index for each axis."""

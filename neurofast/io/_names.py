@@ -43,12 +43,13 @@ def spelled_unit(text: str) -> str | None:
 
 def unit_in_name(name: str) -> str | None:
     """'ms' for 'time (ms)' or 'time_ms'; UNKNOWN_UNIT for 'time (0.1 ms)'; None for 'time'."""
+    of_times, words = rank(name, "time") is not None, _words(name)
     if bracket := _BRACKETS.search(unicodedata.normalize("NFKC", name)):
-        return spelled_unit(bracket[1]) or UNKNOWN_UNIT
-    words = _words(name)
-    if len(words) > 2 and words[-2].isdigit() and spelled_unit(words[-1]):
-        return UNKNOWN_UNIT
-    return spelled_unit(words[-1]) if words else None
+        return spelled_unit(bracket[1]) or (UNKNOWN_UNIT if of_times else None)
+    unit = spelled_unit(words[-1]) if words else None
+    if not of_times:
+        return unit if unit in ("ms", "us") else None  # 'cell_h' is not in hours
+    return UNKNOWN_UNIT if unit and len(words) > 2 and words[-2].isdigit() else unit
 
 
 def rank(name: str, role: str) -> int | None:

@@ -116,13 +116,14 @@ class Table:
     def _split_plain(self, text: str) -> list[Sequence[str]] | None:
         """The columns of a block that is a plain rectangle, without the cost of a list per row."""
         gap = self.delimiter or " "
-        if any(mark in text for mark in ("#", "%", "//", "`", "~", "---", "===", "\0", '""')):
+        if _may_have_remarks(text) or "\0" in text or not (self.delimiter or text.isascii()):
             return None
-        pieces = text.split('"')
-        quoted = "".join(pieces[1::2])
-        if gap in quoted or "\n" in quoted or not (self.delimiter or text.isascii()):
-            return None
-        text = "".join(pieces)
+        if '"' in text:
+            pieces = text.split('"')
+            quoted = "".join(pieces[1::2])
+            if gap in quoted or "\n" in quoted or '""' in text:
+                return None
+            text = "".join(pieces)
         if re.search("(?i)total|sum", text[text.rfind("\n", 0, -1) + 1 :]):
             return None
         if text.endswith(f"{gap}\n"):
@@ -132,16 +133,16 @@ class Table:
         if not n_rows or cells[self.width :: step] != ["\0"] * n_rows:
             return None
         columns: list[Sequence[str]] = [cells[k : n_rows * step : step] for k in range(self.width)]
-        if not columns or not all(map(str.strip, columns[0])):
+        if not columns or not all(map(str.strip, columns[0]) if " " in text else columns[0]):
             return None
-        return None if self._header and self._header[0] in columns[0] else columns
+        name = self._header[0] if self._header else "\0"
+        return None if name in text and name in columns[0] else columns
 
     def _split(self, text: str, first_line: int) -> Iterator[Row]:
         """The rows of a block that are neither empty nor comments, without empty last cells."""
-        lines = (
-            "\n" if COMMENT.match(line) or _RULE.fullmatch(line[:200]) else _REMARK.sub("", line)
-            for line in io.StringIO(text, newline="\n")
-        )
+        lines: Iterator[str] = io.StringIO(text, newline="\n")
+        if _may_have_remarks(text):
+            lines = map(_without_remark, lines)
         if self.delimiter is None:
             rows = ((k, _words(line)) for k, line in enumerate(lines, 1))
         else:
@@ -151,7 +152,7 @@ class Table:
         for end, cells in rows:
             if end > done + 1 and any(map(self._swallowed_rows, cells)):
                 raise ValueError(f"Line {first_line + done} opens a quote that it does not close.")
-            cells = [cell.strip() for cell in cells]
+            cells = list(map(str.strip, cells))
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -183,6 +184,15 @@ class Table:
 
 def _sample_of(lines: list[str]) -> list[str]:
     return list(islice((line for line in lines if not COMMENT.match(line)), _SAMPLE_LINES))
+
+
+def _may_have_remarks(text: str) -> bool:
+    marks = ("#", "%", "//", "```", "~~~", "---", "===", "___")
+    return any(mark[0] in text and mark in text for mark in marks)  # one letter is found fastest
+
+
+def _without_remark(line: str) -> str:
+    return "\n" if COMMENT.match(line) or _RULE.fullmatch(line[:200]) else _REMARK.sub("", line)
 
 
 def _words(line: str) -> list[str]:

@@ -38,7 +38,7 @@ class TextFile:
             try:
                 while text := file.read(BLOCK_SIZE):
                     text += file.readline()
-                    if text.count('"') % 2:
+                    if '"' in text and text.count('"') % 2:
                         text += _rest_of_quote(file)
                     yield self._cleaned(text if text.endswith("\n") else text + "\n")
             except UnicodeError as error:

@@ -202,6 +202,19 @@ def test_matlab_asks_which_variable(mat):
     assert trains(read_spikes(path, times_from="post")) == {1: [3, 4]}
 
 
+def test_no_damaged_byte_of_a_matlab_file_crashes_python(tmp_path):
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"spk": cell([1], {"times": np.array([2.0])})})
+    sound, refused = path.read_bytes(), 0
+    for position in range(128, len(sound)):
+        path.write_bytes(sound[:position] + b"\x68" + sound[position + 1 :])
+        try:
+            read_spikes(path, time_unit="s")
+        except ValueError:
+            refused += 1
+    assert refused > 100
+
+
 @pytest.fixture
 def phy(tmp_path):
     np.save(tmp_path / "spike_times.npy", np.array([[2500], [5000], [7500], [9000]], np.uint64))
