@@ -64,8 +64,11 @@ def in_hertz(rate: Any) -> float | None:
     return None if rate is None else positive_number(rate, "sampling_rate")
 
 
-def check_seconds(trains: Sequence[FloatArray]) -> None:
-    """Refuse sorted times that cannot be a neuron's in seconds; warn of those that hardly can."""
+def check_seconds(trains: Sequence[FloatArray], expected: bool = False) -> None:
+    """Refuse sorted times that cannot be a neuron's in seconds; warn of those that hardly can.
+
+    Where the format has them `expected` in seconds, only a span of days is refused.
+    """
     active = [train for train in trains if train.size]
     if not active:
         return
@@ -80,7 +83,7 @@ def check_seconds(trains: Sequence[FloatArray]) -> None:
         f"{option('time_unit')} to 'ms', 'us' or 's', or give {option('sampling_rate')} "
         "for samples."
     )
-    many, whole = intervals.size >= 100, not (intervals % 1).any()
+    many, whole = intervals.size >= 100 and not expected, not (intervals % 1).any()
     if (span > _DAY and typical > 1) or (many and typical > (1 if whole else 20)):
         raise ValueError(message)
     if intervals.size >= 10 and typical > 5:

@@ -9,12 +9,13 @@ from neurofast._checks import FloatArray
 from neurofast.io._clock import Clock
 from neurofast.io._errors import option, some, warn
 from neurofast.io._labels import Labels
-from neurofast.io._names import best_names, natural_key, spelled_unit
+from neurofast.io._names import best_names, natural_key, rank, spelled_unit
 from neurofast.io._numbers import is_number, is_whole
 from neurofast.io._table import Table
 from neurofast.io._units import Units
 from neurofast.spikes import group_by_unit
 
+_FEW_SPIKES = 50
 Column = tuple[list[Any], NDArray[Any]]  # distinct labels, and each spike's position in them
 
 
@@ -40,6 +41,13 @@ def read_events(table: Table, time: int, id_columns: list[int] | None) -> Units:
         guessed = not best_names(names, "unit") and id_columns[0] not in extras.values()
         if len(labels) == 1 and spelled_unit(str(labels[0])):  # lines like '12.5 ms'
             unit, id_columns = spelled_unit(labels[0]), []
+        elif len(labels) == times.size > _FEW_SPIKES and (
+            guessed or rank(names[id_columns[0]], "unit")
+        ):
+            raise ValueError(
+                f"Column {id_columns[0] + 1} differs in every row, so it hardly names units. Set "
+                f"{option('times_from')}, and {option('ids_from')} to a column or to nothing."
+            )
         elif guessed and len(labels) == 1 and names:
             id_columns = []
         elif guessed and best_names(names, "time"):
@@ -92,7 +100,7 @@ def _may_name_units(table: Table, column: int) -> bool:
         table.names and best_names([table.names[column]], "time")
     ):
         return False
-    if len(cells) > 50 and len(set(cells)) == len(cells):
+    if len(set(cells)) == len(cells) > _FEW_SPIKES and best_names(table.names, "time"):
         return False
     return all(is_whole(cell) or not is_number(cell) for cell in cells)
 

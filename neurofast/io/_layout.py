@@ -25,7 +25,7 @@ def is_sorted(train: NDArray[Any]) -> bool:
 
 
 def is_whole(values: FloatArray) -> bool:
-    return not (values % 1 > 0).any()
+    return bool((np.isnan(values) | (values == np.floor(values))).all())
 
 
 def is_like_ids(values: FloatArray) -> bool:

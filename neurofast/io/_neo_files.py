@@ -1,5 +1,6 @@
 """Acquisition systems' files, through the readers of Neo that only parse what they open."""
 
+import inspect
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -41,42 +42,46 @@ _READERS = {
     "WinEdr": r"edr",
     "WinWcp": r"wcp",
 }
+_FOLDER_READERS = ("Neuralynx", "OpenEphysBinary", "OpenEphys", "SpikeGLX", "Tdt", "AlphaOmega")
 
 
 def neo_reader(path: Path) -> str | None:
     """The name of the reader for a file, or for the files in a folder."""
-    nested = ("*", "*/*.meta", "*/*/*.oebin", "*/*/*/*.oebin")
-    files = [path] if path.is_file() else [file for form in nested for file in path.glob(form)]
-    suffixes = {file.suffix.lower()[1:] for file in files}
-    names = [
-        name for name, form in _READERS.items() if any(re.fullmatch(form, s) for s in suffixes)
-    ]
-    if path.is_file():
-        with open(path, "rb") as file:
-            if names == ["OpenEphys"] and not file.read(20).startswith((b"header", b"<?xml")):
-                return None  # other programs write text to .spikes files
-        return names[0] if names else None
-    if "Neuralynx" in names:
-        return "Neuralynx"  # whose event files end in .nev, like Blackrock's
-    folders = ("OpenEphysBinary", "OpenEphys", "SpikeGLX", "Tdt", "AlphaOmega")
-    return next((name for name in folders if name in names), None)
+    if path.is_dir():
+        nested = ("*", "*/*.meta", "*/*/*.oebin", "*/*/*/*.oebin")
+        names = {_by_suffix(file) for form in nested for file in path.glob(form)}
+        return next((name for name in _FOLDER_READERS if name in names), None)
+    with open(path, "rb") as file:
+        head = file.read(20)
+    if head.startswith(b"MC_DataTool"):
+        return "RawMCS"
+    name = _by_suffix(path)
+    # Other programs write plain text to files that end in .spikes.
+    return None if name == "OpenEphys" and not head.startswith((b"header", b"<?xml")) else name
+
+
+def _by_suffix(path: Path) -> str | None:
+    suffix = "xdat" if path.name.endswith(".xdat.json") else path.suffix.lower()[1:]
+    return next((name for name, form in _READERS.items() if re.fullmatch(form, suffix)), None)
 
 
 def open_with_neo(path: Path, name: str) -> Any:
     reader = getattr(require("neo.rawio", "io"), f"{name}RawIO")
-    folder = path if path.is_dir() else path.parent
+    options: dict[str, Any] = {"filename": str(path)}
+    if reader.rawmode == "one-dir":
+        options = {"dirname": str(path if path.is_dir() else path.parent)}
+    if "gap_tolerance_ms" in inspect.signature(reader).parameters:
+        options["gap_tolerance_ms"] = 1.0  # a longer gap starts a new segment
     if name == "Neuralynx":
-        only = None if path.is_dir() else [path.name]
-        # On the system's own clock, the files of one session agree.
-        raw = reader(dirname=str(folder), include_filenames=only, keep_original_times=True)
+        options["include_filenames"] = None if path.is_dir() else [path.name]
+        options["keep_original_times"] = True  # on which the files of a session agree
     elif name == "Blackrock" and path.suffix.lower() != ".nev":
-        raw = reader(filename=str(path), nsx_to_load=int(path.suffix[-1]))
+        options["nsx_to_load"] = int(path.suffix[-1])
+    elif name == "NeuroNexus":
+        options["filename"] = re.sub(r"_(data|timestamp)\.xdat$", ".xdat.json", str(path))
     elif name == "Plexon":
-        raw = reader(filename=str(path), progress_bar=False)
-    elif reader.rawmode == "one-dir":
-        raw = reader(dirname=str(folder))
-    else:
-        raw = reader(filename=str(path))
+        options["progress_bar"] = False
+    raw = reader(**options)
     raw.parse_header()
     return raw
 

@@ -12,12 +12,14 @@ from neurofast.io._array_spikes import find_spikes
 from neurofast.io._clock import SECONDS, Clock
 from neurofast.io._epochs import merged
 from neurofast.io._errors import warn
+from neurofast.io._layout import is_like_ids
 from neurofast.io._names import best_names
 from neurofast.io._request import Request
 from neurofast.io._units import Units, to_spike_trains
 from neurofast.spikes import SpikeTrains
 
 ID_COLUMN = "neurofast_id"
+_MANY = 200
 
 
 def as_spike_trains(
@@ -63,7 +65,27 @@ def _find(spikes: Any) -> Units:
             f"spikes must hold one array of spike times for each unit, not be a "
             f"{type(spikes).__name__}; to open a file, use read_spikes."
         )
-    return _from_trains(list(spikes), None)
+    trains = list(spikes)
+    _check_rows_are_trains(spikes, trains)
+    return _from_trains(trains, None)
+
+
+def _check_rows_are_trains(spikes: Any, rows: list[Any]) -> None:
+    """Refuse the arrangements of many spikes that would otherwise pass for something else."""
+    matrix = isinstance(spikes, np.ndarray) and spikes.ndim == 2
+    if matrix and spikes.shape[0] > _MANY and spikes.shape[1] <= 2:
+        raise ValueError(
+            f"spikes has the shape {spikes.shape}, but each row must be one unit's times. Pass one "
+            "train flat, and times with ids through SpikeTrains.from_events."
+        )
+    plain = all(type(row) is np.ndarray and row.dtype.kind in "biuf" for row in rows)
+    if plain and len({row.shape for row in rows}) == 1 and rows[0].size > _MANY:
+        repeating = [is_like_ids(row.ravel()[:10_000].astype(float)) for row in rows[:20]]
+        if (matrix and all(repeating)) or (len(rows) == 2 and sum(repeating) == 1):
+            raise ValueError(
+                "spikes holds ids or counts in bins, but each row must be one unit's times. "
+                "Pass times with ids through SpikeTrains.from_events."
+            )
 
 
 def _is_signal(value: Any) -> bool:

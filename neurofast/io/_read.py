@@ -72,7 +72,9 @@ def _find(path: Path, request: Request) -> Units:
         tree = read_arrays(path, kind)
         if "neurofast" in tree:
             raise ValueError("This is a saved fit; open it with neurofast.load.")
-        return find_spikes(tree, request, first_id=int(kind == "mat"))
+        found = find_spikes(tree, request, first_id=int(kind == "mat"))
+        found.seconds_expected = kind == "npz" and "times" in tree
+        return found
     if reader := neo_reader(path):
         return read_neo_units(path, reader)
     if kind == "hdf5":

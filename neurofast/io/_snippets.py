@@ -85,7 +85,7 @@ def read_snippets(
             times = finite_array(times, "times") / clock.ticks_per_second(stated, [])
             order = np.argsort(times, kind="stable")
             if clock.unit is None and asked.unit is None:
-                check_seconds([times[order]])
+                check_seconds([times[order]], expected=kind == "npz")
             limits = -np.inf if start is None else start, np.inf if stop is None else stop
             ends = np.searchsorted(times[order], limits)
             if times.size and ends[0] == ends[1]:

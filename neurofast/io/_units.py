@@ -32,6 +32,7 @@ class Units:
     invalid: FloatArray | None = None
     electrodes: list[Any] | None = None
     quality: list[str] | None = None
+    seconds_expected: bool = False  # by the format, though the file cannot say so
     left_out: tuple[str, ...] = ("noise",)  # labels that are read only on request
 
 
@@ -65,7 +66,7 @@ def to_spike_trains(
     if not trains:
         raise ValueError("There are no spikes: the recording is empty.")
     if found.clock.unit is None and asked == UNSTATED:
-        check_seconds(trains)
+        check_seconds(trains, found.seconds_expected)
 
     rows = _chosen(found, units, quality)
     t_start, t_stop = time_range(t_start, t_stop)
@@ -187,7 +188,7 @@ def _observed_by_all(observed: list[FloatArray]) -> FloatArray:
 
 def _within(trains: list[FloatArray], epochs: FloatArray) -> list[FloatArray]:
     if not epochs.size:
-        raise ValueError("The whole recording is marked as invalid.")
+        raise ValueError("No time is marked as observed and valid: the recording is empty.")
     kept = [train[inside(train, epochs)] for train in trains]
     if lost := sum(map(len, trains)) - sum(map(len, kept)):
         warn(

@@ -124,6 +124,14 @@ def test_other_arrangements_of_arrays(arrays, expected, npz):
     assert trains(read_spikes(npz(**arrays))) == expected
 
 
+def test_times_in_an_archive_are_seconds_unless_that_makes_days(npz):
+    with pytest.warns(UserWarning, match="--time-unit") as caught:
+        assert read_spikes(npz(times=np.arange(200) * 400.5)).t_stop == 79699.5
+    assert caught[0].filename == __file__
+    with pytest.raises(ValueError, match="--time-unit"):
+        read_spikes(npz(times=np.arange(2000) * 400.5))
+
+
 def test_npy_and_a_large_archive(tmp_path, npz):
     np.save(tmp_path / "a.npy", np.array([(0.5, 2)], [("time", "f4"), ("unit", "u1")]))
     assert trains(read_spikes(tmp_path / "a.npy")) == {2: [0.5]}

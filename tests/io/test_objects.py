@@ -59,6 +59,9 @@ def test_arrays_and_dicts(spikes, expected):
         ([[], []], "no spikes"),
         ([[np.nan]], "unit 0.*NaN"),
         ([["a"]], "real numbers"),
+        (np.linspace(0, 1, 500)[:, None], "one train flat"),
+        ((np.linspace(0, 1, 500), np.arange(500) % 3), "from_events"),
+        (np.eye(3, 500), "counts in bins"),
     ],
 )
 def test_bad_objects_are_named(spikes, message):
@@ -135,7 +138,7 @@ def test_pynapple(nap):
     assert spikes.epochs.tolist() == [[0, 2], [5, 9]]
     assert as_spike_trains(held).counts.tolist() == [2, 2]
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Some epochs have no duration")
+        warnings.simplefilter("ignore")  # pynapple's own, about a support of no length
         lone = nap.Ts(np.array([250.0]), time_units="ms")
     assert trains(as_spike_trains(lone)) == {0: [0.25]}
 

@@ -178,9 +178,13 @@ def test_nwb(tmp_path):
     pynwb = pytest.importorskip("pynwb")
     file = pynwb.NWBFile("test", "test", datetime(2020, 1, 1, tzinfo=UTC))
     file.add_acquisition(
-        pynwb.TimeSeries("v", SAMPLES, "volts", conversion=0.5, rate=10.0, starting_time=2.0)
+        pynwb.TimeSeries(
+            name="v", data=SAMPLES, unit="volts", conversion=0.5, rate=10.0, starting_time=2.0
+        )
     )
-    file.add_stimulus(pynwb.TimeSeries("i", [1.0, 2, 3], "amperes", timestamps=[1, 1.5, 2]))
+    file.add_stimulus(
+        pynwb.TimeSeries(name="i", data=[1.0, 2, 3], unit="A", timestamps=[1.0, 1.5, 2])
+    )
     with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "w") as writer:
         writer.write(file)
     with pytest.raises(ValueError, match=r"--stream.*'v', 'i'"):
@@ -230,6 +234,54 @@ def test_a_lazy_neo_signal(abf):
     assert np.array_equal(signal[3:], block.segments[1].analogsignals[1].load().magnitude[3:])
 
 
+def neuralynx_header(name, gains, kind, record_size):
+    wires = range(len(gains))
+    lines = [
+        "######## Neuralynx Data File Header",
+        "## Time Opened (m/d/y): 1/2/2013  (h:m:s.ms) 10:00:00.000",
+        "## Time Closed (m/d/y): 1/2/2013  (h:m:s.ms) 11:00:00.000",
+        f"-FileType {kind}\r\n-RecordSize {record_size}\r\n-CheetahRev 5.6.0",
+        f"-HardwareSubSystemType DigitalLynxSX\r\n-SamplingFrequency 32000\r\n-AcqEntName {name}",
+        "-ADBitVolts " + " ".join(f"{gain * 1e-6:.6f}" for gain in gains),
+        "-ADChannel " + " ".join(map(str, wires)),
+        "-InputRange " + " ".join("200" for _ in wires),
+        f"-NumADChannels {len(gains)}\r\n-InputInverted False\r\n-WaveformLength 32\r\n",
+    ]
+    return "\r\n".join(lines).encode().ljust(2**14, b"\0")
+
+
+def test_a_gap_in_a_neuralynx_signal_starts_a_segment(tmp_path):
+    pytest.importorskip("neo")
+    records = np.zeros(4, "<u8, <u4, <u4, <u4, (512,)<i2")
+    records["f0"], records["f2"], records["f3"] = [0, 16_000, 1e6, 1_016_000], 32_000, 512
+    records["f0"] += 5_000_000
+    records["f4"] = np.arange(2048).reshape(4, 512)
+    header = neuralynx_header("CSC1", [2], "CSC", 1044)
+    (tmp_path / "CSC1.ncs").write_bytes(header + records.tobytes())
+    signal = read_signal(tmp_path / "CSC1.ncs", segment=1)
+    assert (signal.t_start, signal.sampling_rate) == (6, 32_000)
+    assert np.allclose(signal[:, 0], 2 * np.arange(1024, 2048))
+
+
+def test_raw_samples_that_describe_themselves(tmp_path):
+    pytest.importorskip("neo")
+    header = b"MC_DataTool\r\nSample rate = 25000\r\nADC zero = 100\r\nEl = 0.5uV/AD\r\n"
+    header += b"Streams = a;b;c\r\nEOH\r\n"
+    (tmp_path / "a.raw").write_bytes(header + (SAMPLES + 100).tobytes())
+    assert np.array_equal(read_signal(tmp_path / "a.raw"), SAMPLES / 2)
+    SAMPLES.tofile(tmp_path / "a.dat")
+    settings = {"nBits": 16, "nChannels": 3, "samplingRate": 2e4, "voltageRange": 20}
+    settings |= {"amplification": 1000, "offset": 0}
+    (tmp_path / "a.xml").write_text(
+        "<parameters><acquisitionSystem>"
+        + "".join(f"<{name}>{value}</{name}>" for name, value in settings.items())
+        + "</acquisitionSystem><anatomicalDescription><channelGroups><group><channel>0</channel>"
+        "</group></channelGroups></anatomicalDescription></parameters>"
+    )
+    signal = read_signal(tmp_path / "a.dat")
+    assert signal.sampling_rate == 20_000 and np.allclose(signal, SAMPLES * 20 / 2**16)
+
+
 @pytest.fixture
 def ntt(tmp_path):
     pytest.importorskip("neo")
@@ -237,16 +289,8 @@ def ntt(tmp_path):
     records = np.zeros(3, [*fields, ("samples", "<i2", (32, 4))])
     records["stamp"], records["cell"] = [9_000_001, 9_500_003, 9_700_007], [2, 0, 2]
     records["samples"] = np.arange(3 * 32 * 4).reshape(3, 32, 4)
-    header = (
-        "######## Neuralynx Data File Header\n## File Name TT1.ntt\n"
-        "## Time Opened (m/d/y): 1/2/2013  (h:m:s.ms) 10:00:00.000\n"
-        "## Time Closed (m/d/y): 1/2/2013  (h:m:s.ms) 11:00:00.000\n"
-        "-FileType Spike\n-RecordSize 304\n-CheetahRev 5.6.0\n-SamplingFrequency 32000\n"
-        "-ADBitVolts 0.000001 0.000002 0.000003 0.000004\n-AcqEntName TT1\n-NumADChannels 4\n"
-        "-ADChannel 0 1 2 3\n-InputRange 200 200 200 200\n-InputInverted False\n"
-        "-WaveformLength 32\n-AlignmentPt 8\n"
-    ).replace("\n", "\r\n")
-    (tmp_path / "TT1.ntt").write_bytes(header.encode().ljust(2**14, b"\0") + records.tobytes())
+    header = neuralynx_header("TT1", [1, 2, 3, 4], "Spike", 304)
+    (tmp_path / "TT1.ntt").write_bytes(header + records.tobytes())
     return tmp_path / "TT1.ntt"
 
 

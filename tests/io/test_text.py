@@ -163,6 +163,8 @@ def test_layouts_and_ids(content, expected, read):
         ("sample,unit\n5,1\n", "--sampling-rate"),
         ("1,100\n2,200\n3,300\n", "--times-from"),
         ("0.5,3,7.1\n0.7,3,6.2\n0.9,4,5.5\n", "--times-from"),
+        ("".join(f"{100 * k},{k % 7}.5\n" for k in range(60)), "differs in every row"),
+        ("id,time\n" + "".join(f"{k},{k}.5\n" for k in range(60)), "differs in every row"),
         ("unit,start,end\n1,0.5,0.7\n", "--times-from"),
         ("time,unit,cluster\n0.5,1,2\n", "--ids-from"),
         ("trial,unit,time\n1,4,0.5\n1,4,0.9\n2,4,0.7\n", "start again"),
@@ -172,6 +174,11 @@ def test_layouts_and_ids(content, expected, read):
 def test_bad_tables_are_refused_with_the_cause(content, message, read):
     with pytest.raises(ValueError, match=f"spikes.csv.*{message}"):
         read(content)
+
+
+def test_a_first_volley_of_all_units_is_not_taken_for_row_numbers(read):
+    content = "".join(f"{k % 500} {0.5 + k // 500}\n" for k in range(1000))
+    assert read(content).counts.tolist() == [2] * 500
 
 
 def test_line_numbers_hold_across_blocks(read, monkeypatch):
