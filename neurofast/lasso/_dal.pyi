@@ -1,0 +1,13 @@
+from neurofast._checks import FloatArray, IntArray
+
+def dal_path(
+    gram: FloatArray,
+    b: FloatArray,
+    yy: float,
+    weights: FloatArray,
+    lams: FloatArray,
+    start: FloatArray,
+    eta: float,
+    tol: float,
+    max_iter: int,
+) -> tuple[FloatArray, FloatArray, IntArray, float]: ...

@@ -1,0 +1,242 @@
+"""DALLasso and DALLassoCV."""
+
+import warnings
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import check_cv
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from neurofast._checks import FloatArray, IntArray, finite_array, positive_number, whole_number
+from neurofast._saving import Estimator
+from neurofast._threads import map_threads, progress_bar
+from neurofast.lasso._design import Design
+from neurofast.lasso._solver import Path, largest_alpha, solve_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _Lasso(RegressorMixin, Estimator):
+    weights: ArrayLike | None
+    fit_intercept: bool
+    tol: float
+    max_iter: int
+
+    def predict(self, X: ArrayLike) -> FloatArray:
+        """X @ coef_.T + intercept_."""
+        check_is_fitted(self)
+        matrix = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
+        return matrix @ self.coef_.T + self.intercept_
+
+    def plot(self) -> "Figure":
+        """The coefficients and, after cross-validation, the held-out error against alpha."""
+        from neurofast.plot._lasso import plot_lasso
+
+        check_is_fitted(self)
+        return plot_lasso(self)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _validate(
+        self, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[Any, FloatArray, FloatArray, FloatArray]:
+        """X, y, the samples' weights and the columns' weights. Design checks that X is finite."""
+        positive_number(self.tol, "tol")
+        whole_number(self.max_iter, "max_iter")
+        if not isinstance(self.fit_intercept, bool | np.bool_):
+            raise ValueError(f"fit_intercept must be True or False, not {self.fit_intercept!r}.")
+        X, y = validate_data(
+            self,
+            X,
+            y,
+            accept_sparse="csc",
+            dtype=np.float64,
+            ensure_all_finite=False,
+            multi_output=self.__sklearn_tags__().target_tags.multi_output,
+        )
+        sample_weight = _weights(sample_weight, "sample_weight", X.shape[0], "sample")
+        if not sample_weight.any():
+            raise ValueError("Every sample_weight is zero; give at least one a positive weight.")
+        weights = _weights(self.weights, "weights", X.shape[1], "column of X")
+        return X, finite_array(y, "y", (1, 2)), sample_weight, weights
+
+    def _design(self, X: Any, sample_weight: FloatArray, weights: FloatArray) -> Design:
+        return Design(X, sample_weight, np.flatnonzero(weights == 0), bool(self.fit_intercept))
+
+    def _keep(self, paths: list[Path], converged: bool = True) -> None:
+        """Store the end of each target's path."""
+        ends = [(p.coefs[-1], p.intercepts[-1], p.gaps[-1], int(p.n_iter[-1])) for p in paths]
+        fields: Any = ends[0] if len(ends) == 1 else map(np.array, zip(*ends, strict=True))
+        self.coef_, self.intercept_, self.dual_gap_, self.n_iter_ = fields
+        if not (converged and all(path.converged for path in paths)):
+            warnings.warn(
+                f"The duality gap was still above tol after max_iter={self.max_iter} steps; "
+                "raise max_iter, tol or alpha.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+
+
+class DALLasso(_Lasso):
+    """The lasso, solved by the dual augmented Lagrangian method.
+
+    Minimises |y − Xw − intercept|² / 2n + alpha Σ weights_j |w_j|, as scikit-learn's Lasso does.
+
+    Parameters
+    ----------
+    alpha : strength of the penalty; 0 is least squares.
+    weights : [column] factors of the penalty, 1 by default. A column with 0 is not penalised.
+    fit_intercept : whether to fit an unpenalised constant.
+    tol : the fit ends at a duality gap of tol × the mean square of y, taken after the
+        intercept and the unpenalised columns have been removed from y.
+    max_iter : the most proximal steps.
+    warm_start : start from the previous fit's coefficients.
+
+    Attributes
+    ----------
+    coef_, intercept_ : the solution, with a leading axis where y has several columns.
+    dual_gap_ : a bound on how far the objective is above its minimum.
+    n_iter_ : the proximal steps taken.
+    """
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        weights: ArrayLike | None = None,
+        fit_intercept: bool = True,
+        tol: float = 1e-6,
+        max_iter: int = 1000,
+        warm_start: bool = False,
+    ) -> None:
+        self.alpha = alpha
+        self.weights = weights
+        self.fit_intercept = fit_intercept
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit to X [sample, column], dense or sparse, and y [sample] or [sample, target]."""
+        alpha = positive_number(self.alpha, "alpha", or_zero=True)
+        matrix, y, sample_weight, weights = self._validate(X, y, sample_weight)
+        targets = np.atleast_2d(y.T)
+        starts = np.zeros((len(targets), len(weights)))
+        if self.warm_start and np.atleast_2d(getattr(self, "coef_", ())).shape == starts.shape:
+            starts[:] = self.coef_
+        penalties = alpha * weights
+        design = self._design(matrix, sample_weight, penalties)
+        self._keep(
+            [
+                solve_path(design, target, penalties, np.ones(1), start, self.tol, self.max_iter)
+                for target, start in zip(targets, starts, strict=True)
+            ]
+        )
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+
+class DALLassoCV(_Lasso):
+    """DALLasso with the alpha of least cross-validated squared error.
+
+    Parameters
+    ----------
+    alphas : the values to try, or how many to space geometrically below the least alpha that
+        zeroes every penalised coefficient.
+    eps : the ratio of the least to the greatest of those.
+    cv : a number of consecutive folds, a scikit-learn splitter, or (train, test) index pairs.
+    weights, fit_intercept, tol, max_iter : as in DALLasso.
+    n_jobs : threads over the folds; -1 is every core.
+    progress : show a progress bar; by default only on a terminal.
+
+    Attributes
+    ----------
+    alpha_, alphas_ : the chosen value, and all that were tried, falling.
+    mse_path_ : [alpha, fold] held-out mean squared error.
+    coef_, intercept_, dual_gap_, n_iter_ : as in DALLasso, from all samples at alpha_.
+    """
+
+    def __init__(
+        self,
+        *,
+        alphas: int | ArrayLike = 100,
+        eps: float = 1e-3,
+        cv: Any = 5,
+        weights: ArrayLike | None = None,
+        fit_intercept: bool = True,
+        tol: float = 1e-6,
+        max_iter: int = 1000,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self.alphas = alphas
+        self.eps = eps
+        self.cv = cv
+        self.weights = weights
+        self.fit_intercept = fit_intercept
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit to X [sample, column], dense or sparse, and y [sample]."""
+        matrix, target, importance, weights = self._validate(X, y, sample_weight)
+        whole = self._design(matrix, importance, weights)
+        alphas = self._grid(largest_alpha(whole, target, weights))
+        folds = list(check_cv(self.cv).split(matrix, target))
+        if not folds or not all(importance[part].any() for fold in folds for part in fold):
+            raise ValueError(
+                "cv needs folds that each train and test on samples of positive weight; "
+                "choose other folds, or drop the samples whose sample_weight is zero."
+            )
+
+        def solve(design: Design, y: FloatArray, alphas: FloatArray) -> Path:
+            start = np.zeros(len(weights))
+            return solve_path(design, y, weights, alphas, start, self.tol, self.max_iter)
+
+        def held_out(fold: tuple[IntArray, IntArray]) -> tuple[FloatArray, bool]:
+            train, test = fold
+            design = self._design(matrix[train], importance[train], weights)
+            path = solve(design, target[train], alphas)
+            errors = matrix[test] @ path.coefs.T + path.intercepts - target[test, None]
+            bar.update()
+            return np.average(errors**2, axis=0, weights=importance[test]), path.converged
+
+        with progress_bar(len(folds), "Cross-validating", self.progress) as bar:
+            errors, converged = zip(*map_threads(held_out, folds, self.n_jobs), strict=True)
+        self.alphas_, self.mse_path_ = alphas, np.column_stack(errors)
+        self.alpha_ = float(alphas[self.mse_path_.mean(axis=1).argmin()])
+        self._keep([solve(whole, target, np.array([self.alpha_]))], all(converged))
+        return self
+
+    def _grid(self, largest: float) -> FloatArray:
+        if isinstance(self.alphas, Integral):
+            if positive_number(self.eps, "eps") > 1:
+                raise ValueError(f"eps must be at most 1, not {self.eps!r}.")
+            count = whole_number(self.alphas, "alphas")
+            return max(largest, 1e-100) * np.geomspace(1, self.eps, count)
+        alphas = finite_array(self.alphas, "alphas")
+        if not alphas.size or alphas.min() <= 0:
+            raise ValueError("alphas must be a count, or one or more positive values.")
+        return -np.sort(-alphas)
+
+
+def _weights(values: Any, name: str, size: int, item: str) -> FloatArray:
+    weights = finite_array(1 if values is None else values, name, (0, 1))
+    if weights.shape not in ((), (size,)) or (weights < 0).any():
+        raise ValueError(f"{name} must hold one number of 0 or more for each {item} ({size}).")
+    return np.broadcast_to(weights, size).copy()
