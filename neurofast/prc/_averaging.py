@@ -1,0 +1,135 @@
+"""The paper's estimates, which average the stimulus before each spike."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neurofast._checks import FloatArray, whole_number
+from neurofast.prc._basis import bin_centres, fourier_basis, fourier_derivative, penalty_weights
+from neurofast.prc._charge import binned_charge
+from neurofast.prc._intervals import Intervals
+from neurofast.prc._sweeps import as_sweeps
+
+_PROBED_HARMONICS = 10  # at which the noise's intensity is measured
+
+
+def spike_triggered_average(
+    stimulus: Any, spike_times: Any, dt: float, *, n_points: int = 100, t_start: ArrayLike = 0.0
+) -> tuple[FloatArray, FloatArray]:
+    """Equation (7): τ and C(τ), the mean of ξ at τ seconds before a spike, over one period.
+
+    ξ is the stimulus less its mean. The arguments are those of `PhaseResponse.fit`.
+    """
+    tau, averages = _averages(stimulus, spike_times, dt, n_points, t_start)
+    return tau, averages.sta.sum(axis=0)[::-1] / averages.sizes.sum()
+
+
+def weighted_spike_triggered_average(
+    stimulus: Any, spike_times: Any, dt: float, *, n_points: int = 100, t_start: ArrayLike = 0.0
+) -> tuple[FloatArray, FloatArray]:
+    """Equation (8): τ and W(τ), the mean of (T − Tᵢ) / Tᵢ × ξ with each interval stretched to T.
+
+    By equation (9), Z(τ) = T W(τ) / σ². The arguments are those of `PhaseResponse.fit`.
+    """
+    tau, averages = _averages(stimulus, spike_times, dt, n_points, t_start)
+    return tau, averages.wsta.sum(axis=0)[::-1] / averages.sizes.sum()
+
+
+def _averages(
+    stimulus: Any, spike_times: Any, dt: float, n_points: int, t_start: ArrayLike
+) -> tuple[FloatArray, "Averages"]:
+    intervals = Intervals(*as_sweeps(stimulus, spike_times, dt, t_start), drift_window=2**62)
+    averages = Averages(
+        intervals, whole_number(n_points, "n_points"), n_blocks=1, own_interval=False
+    )
+    return bin_centres(n_points) * intervals.lengths.mean() * intervals.dt, averages
+
+
+class Averages:
+    """The sums of equations (7) and (8) [block, point] in forward phase, and the noise's power.
+
+    `own_interval` keeps the STA from reaching past the previous spike, where (12) does not hold.
+    """
+
+    def __init__(
+        self, intervals: Intervals, n_points: int, n_blocks: int, own_interval: bool
+    ) -> None:
+        self._own_interval = own_interval
+        self._intervals, self._n_points, self._n_blocks = intervals, n_points, n_blocks
+        # Higher harmonics would feel the width of a sample or of a point.
+        n_probes = int(np.clip(min(intervals.lengths.mean(), n_points) / 8, 1, _PROBED_HARMONICS))
+        self._probes = fourier_basis(bin_centres(n_points), n_probes)[:, 1:]
+        self.sizes = np.diff(intervals.part_edges(n_blocks)).astype(float)
+        self.wsta, self.sta = np.zeros((2, n_blocks, n_points))
+        power = np.zeros(2 * n_probes + 1)
+        for _, pieces in intervals.batches(self._sum_batch, "Averaging"):
+            for block, weighted, plain, squares in pieces:
+                self.wsta[block] += weighted
+                self.sta[block] += plain
+                power += squares
+        # The trends of the period take two degrees of freedom each out of the weights.
+        self.wsta /= max(1 - 2 * intervals.n_segments / len(intervals), 0.5)
+        # σ² as each harmonic sees it: equal, if the noise is white.
+        power *= intervals.dt / intervals.lengths.sum()
+        self.intensities, self._broadband = power[:-1].reshape(2, -1).sum(axis=0), power[-1]
+
+    def is_white(self) -> bool:
+        """Whether the power is level over the low harmonics, and no greater above them."""
+        allowed = 1.5 * np.exp(6 / np.sqrt(self.sizes.sum()))
+        return bool(max(self.intensities.max(), self._broadband) < allowed * self.intensities.min())
+
+    def _sum_batch(self, rows: slice) -> list[tuple[int, FloatArray, FloatArray, FloatArray]]:
+        intervals, n, sums = self._intervals, self._n_points, []
+        lengths, periods = intervals.lengths[rows], intervals.periods[rows]
+        stops = intervals.starts[rows] + lengths
+        earliest = stops - np.maximum(lengths, periods)
+        for own, piece, _, ends in intervals.pieces(rows, earliest, stops, from_rest=False):
+            length, period = lengths[own], periods[own]
+            stretched = binned_charge(piece, ends - length, ends, n)
+            plain = binned_charge(piece, ends - period, ends, n)
+            if self._own_interval:
+                plain *= np.clip(np.arange(1, n + 1) - n * (1 - length / period)[:, None], 0, 1)
+            weights = (period - length) / length * n / period
+            place = slice(rows.start + own.start, rows.start + own.stop)
+            for block, part in intervals.parts(self._n_blocks, place):
+                charges = stretched[part]
+                squares = np.append(
+                    np.square(charges @ self._probes).sum(axis=0), np.vdot(charges, charges)
+                )
+                sums.append(
+                    (block, weights[part] @ charges, n / period[part] @ plain[part], squares)
+                )
+        return sums
+
+
+class AveragingProblem:
+    """Equations (11) and (14), in the units of `PhaseResponse.predict`.
+
+    The STA is scaled to have the noise of the WSTA, so that r = 0.5 weighs them by precision.
+    """
+
+    def __init__(self, intervals: Intervals, averages: Averages, n_harmonics: int) -> None:
+        phase = bin_centres(averages.wsta.shape[1])
+        spread = np.std(1 - intervals.lengths / intervals.periods)
+        self.sizes = averages.sizes
+        self.shapes = np.eye(1 + 2 * n_harmonics)
+        self.orders = penalty_weights(n_harmonics, 1)[1:]
+        intensity = averages.intensities.mean() or 1.0
+        self.points = averages.wsta / intensity
+        # τ runs against the phase, so equation (12) changes its sign.
+        self._slopes = -spread * averages.sta / intensity
+        self._basis = fourier_basis(phase, n_harmonics)
+        self._derivative = spread * fourier_derivative(phase, n_harmonics)
+
+    def training(self, counts: FloatArray, r: float) -> FloatArray:
+        shares = counts / (counts @ self.sizes)
+        curve = np.column_stack([self._basis, shares @ self.points])
+        slope = np.column_stack([self._derivative, shares @ self._slopes])
+        return (r * (curve.T @ curve) + (1 - r) * (slope.T @ slope)) / len(curve)
+
+    def testing(self, counts: FloatArray) -> FloatArray:
+        return self.training(counts, 1)
+
+    def least_lam(self, error: float) -> float:
+        return 0.0

@@ -1,0 +1,144 @@
+"""The k^α lasso on blocks of intervals: cross-validation over r, α and λ, and the bootstrap."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from neurofast._checks import FloatArray
+from neurofast._threads import map_threads
+from neurofast.lasso._moments import MomentLasso, squared_error
+
+GAP = 1e-8  # of each solve, as a share of the mean square of its data
+_LAM_SHARES = np.geomspace(1, 1e-6, 61)
+_BOOTSTRAP_LAM = 0.25  # at the full λ, replicates would share the fit's shrinkage and hide it
+
+
+class Problem(Protocol):
+    """Least squares on consecutive blocks of intervals, which can be left out or repeated."""
+
+    sizes: FloatArray  # [block] intervals
+    shapes: FloatArray  # [Fourier coefficient, column]; the first column is not penalised
+    orders: FloatArray  # the k of each later column
+
+    def training(self, counts: FloatArray, r: float) -> FloatArray:
+        """Second moments of (columns, data), with each block taken `counts` times."""
+
+    def testing(self, counts: FloatArray) -> FloatArray:
+        """The same, for the error by which every r is judged."""
+
+    def least_lam(self, error: float) -> float:
+        """The λ below which, at α = 1, a fit with this held-out error cannot be trusted."""
+
+
+class Grid(NamedTuple):
+    rs: FloatArray
+    alphas: FloatArray
+    lams: FloatArray | None  # None: six decades, down from the λ that leaves only a constant
+    n_folds: int
+
+
+@dataclass
+class Selection:
+    problem: Problem
+    lams: FloatArray
+    errors: FloatArray  # [fold, r, α, λ]
+    r: float
+    alpha: float
+    lam: float
+    least_lam: float  # that can be trusted at this α
+    error: FloatArray  # [fold] at the choice
+    coef: FloatArray  # Fourier coefficients
+    fold_coefs: FloatArray  # [fold, coefficient], each fitted without its fold
+    converged: bool
+
+
+def fold_blocks(n_blocks: int, n_folds: int) -> FloatArray:
+    """[fold, block] 1 where the fold holds the block."""
+    return np.eye(n_folds).repeat(n_blocks // n_folds, axis=1)
+
+
+def cross_validate(
+    problem: Problem, grid: Grid, lams: FloatArray, n_jobs: int | None
+) -> tuple[FloatArray, bool]:
+    """Held-out error [fold, r, α, λ], and whether every solve converged."""
+    weights = problem.orders ** grid.alphas[:, None]
+
+    def one_fold(held: FloatArray) -> tuple[FloatArray, bool]:
+        test, errors, converged = problem.testing(held), [], True
+        for r in grid.rs:
+            coefs, done = MomentLasso(problem.training(1 - held, r)).paths(weights, lams, GAP)
+            errors.append(squared_error(test, coefs))
+            converged &= done
+        return np.array(errors), converged
+
+    folds = map_threads(one_fold, fold_blocks(len(problem.sizes), grid.n_folds), n_jobs)
+    return np.array([errors for errors, _ in folds]), all(done for _, done in folds)
+
+
+def lam_grid(problem: Problem, grid: Grid) -> FloatArray:
+    if grid.lams is not None:
+        return grid.lams
+    weights, everything = problem.orders ** grid.alphas[:, None], np.ones(len(problem.sizes))
+    tops = [MomentLasso(problem.training(everything, r)).largest_lam(weights) for r in grid.rs]
+    return (max(tops) or 1.0) * _LAM_SHARES
+
+
+def select(problem: Problem, grid: Grid, n_jobs: int | None) -> Selection:
+    """Cross-validate, choose, and fit all blocks and each fold's complement with that choice."""
+    lams = lam_grid(problem, grid)
+    errors, converged = cross_validate(problem, grid, lams, n_jobs)
+    floor = problem.least_lam(errors.mean(axis=0).min()) if grid.lams is None else 0
+    # Every column's λ k^α must reach k × the floor.
+    floors = floor * np.max(problem.orders ** (1 - grid.alphas[:, None]), axis=1)
+    i, j, k = _choose(errors, grid.rs, lams >= floors[:, None])
+    r, alpha, lam = float(grid.rs[i]), float(grid.alphas[j]), float(lams[k])
+    training = 1 - fold_blocks(len(problem.sizes), grid.n_folds)
+    coefs, done = refit(problem, np.vstack([np.ones(len(problem.sizes)), training]), r, alpha, lam)
+    return Selection(
+        problem=problem,
+        lams=lams,
+        errors=errors,
+        r=r,
+        alpha=alpha,
+        lam=lam,
+        least_lam=min(floors[j], lam),
+        error=errors[:, i, j, k],
+        coef=coefs[0],
+        fold_coefs=coefs[1:],
+        converged=converged and done,
+    )
+
+
+def _choose(errors: FloatArray, rs: FloatArray, allowed: np.ndarray) -> tuple[int, ...]:
+    """The index of (r, α, λ) among those `allowed` [α, λ]; the greatest λ if none is."""
+    mean = np.where(allowed, errors.mean(axis=0), np.inf)
+    best = [(i, *divmod(int(surface.argmin()), mean.shape[2])) for i, surface in enumerate(mean)]
+    least = min(best, key=lambda index: mean[index])
+    # The error is nearly flat in r, so its minimum is mostly chance; theory puts it at 0.5.
+    balanced = best[np.abs(rs - 0.5).argmin()]
+    return least if clearly_less(errors[:, *least], errors[:, *balanced]) else balanced
+
+
+def clearly_less(errors: FloatArray, others: FloatArray) -> bool:
+    """Whether errors [fold] are below `others` by two standard errors of the difference."""
+    gain = others - errors
+    return bool(gain.mean() > 2 * gain.std(ddof=1) / np.sqrt(len(gain)))
+
+
+def bootstrap(fit: Selection, count: int, rng: np.random.Generator) -> tuple[FloatArray, bool]:
+    """Refits [replicate, coefficient] to blocks drawn with replacement."""
+    n_blocks = len(fit.problem.sizes)
+    counts = rng.multinomial(n_blocks, np.full(n_blocks, 1 / n_blocks), count)
+    lam = max(fit.lam * _BOOTSTRAP_LAM, fit.least_lam)
+    return refit(fit.problem, counts.astype(float), fit.r, fit.alpha, lam)
+
+
+def refit(
+    problem: Problem, counts: FloatArray, r: float, alpha: float, lam: float
+) -> tuple[FloatArray, bool]:
+    """Fourier coefficients for each row of counts [fit, block], and whether all converged."""
+    weights, lams = problem.orders[None] ** alpha, lam * np.array([27.0, 9, 3, 1])
+    fits = [MomentLasso(problem.training(row, r)).paths(weights, lams, GAP) for row in counts]
+    coefs = np.reshape([path[0, -1] for path, _ in fits], (-1, problem.shapes.shape[1]))
+    return coefs @ problem.shapes.T, all(done for _, done in fits)

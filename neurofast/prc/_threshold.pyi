@@ -1,0 +1,5 @@
+from neurofast._checks import FloatArray
+
+def threshold_crossings(
+    current: FloatArray, dt: float, threshold: float, state: FloatArray
+) -> FloatArray: ...
