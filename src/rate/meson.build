@@ -1,0 +1,6 @@
+loops = static_library('rate_loops', 'chains.c', 'lanes.c', dependencies: kernel_dep, pic: true)
+
+foreach name : ['_chains', '_filters', '_partition', '_variational']
+  py.extension_module(name, name + '.pyx', dependencies: kernel_dep, link_with: loops,
+                      subdir: 'neurofast/rate', install: true)
+endforeach

@@ -1,0 +1,248 @@
+"""`SwitchingRate`."""
+
+import warnings
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from neurofast._checks import (
+    FloatArray,
+    finite_array,
+    in_seconds,
+    one_of,
+    positive_number,
+    random_generator,
+    whole_number,
+)
+from neurofast._saving import Estimator
+from neurofast._threads import map_threads, progress_bar, single_threaded_blas, thread_count
+from neurofast.rate._changes import change_points, in_order_of_appearance, state_path
+from neurofast.rate._grid import MAX_CELLS, Grid, Train, choose_bin, observed_trains
+from neurofast.rate._input import spike_trains
+from neurofast.rate._paper_method import N_RESTARTS, PAPER_BIN, fit_paper
+from neurofast.rate._partition_method import N_STEPS, fit_partition
+from neurofast.rate._renewal import rescaled_intervals
+from neurofast.rate._rescaling import RescalingTest, rescaling_test
+from neurofast.rate._result import Fit
+from neurofast.spikes import SpikeTrains
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS = ("partition", "paper")
+_MAX_STATES = 16
+
+
+class SwitchingRate(Estimator):
+    """Firing rate, states and change points from as little as one spike train.
+
+    Parameters
+    ----------
+    max_states : the most states to consider, up to 16.
+    method : "partition" averages over segmentations and over each segment's smoothness, under a
+        gamma renewal likelihood. "paper" is Takiyama and Okada's variational Bayes.
+    trains : what several trains are. "neurons" have their own rates and share their switches;
+        "trials" repeat one rate. To fit each on its own, use `fit_each`.
+    bin_size : seconds. By default it is chosen from the data, or is 0.04 for "paper".
+    shape : the gamma shape κ of the intervals, 1 for Poisson. By default it is estimated;
+        "paper" always takes 1.
+    credible_level : the probability of `rate_band_` and `change_intervals_`.
+    max_iter, tol : a fit of the states ends when a sweep gains less than `tol` nats per bin.
+    random_state : seeds the restarts of "paper"; "partition" draws nothing.
+    n_jobs : threads, for the restarts of "paper" and the trains of `fit_each`.
+    progress : whether to show a bar; by default, on a terminal during long fits.
+
+    Attributes
+    ----------
+    Those marked * gain a first axis [unit] when several neurons are fitted together.
+
+    times_ : [bin] centres, over the observed time only.
+    rate_ : * [bin] posterior mean, in hertz.
+    rate_band_ : * [2, bin] lower and upper credible limits.
+    n_states_ : the number of states in `states_`.
+    state_probability_ : [bin, state], with states in order of first appearance.
+    states_ : [bin] likeliest state, without flicker where two are about level.
+    state_level_ : * [state] mean rate.
+    state_smoothness_ : * [state] seconds over which the rate varies; inf if it is flat.
+    state_kind_ : * [state] "flat", "decay", "drift" or "rhythm"; "walk" for "paper".
+    change_points_ : [change] times at which `states_` changes.
+    change_intervals_ : [change, 2] their credible intervals.
+    change_probability_ : [bin] probability that the state differs from the bin before.
+    free_energy_ : of the chosen fit, in nats; lower is better.
+    free_energies_ : [number of states - 1] the least found for each number tried.
+    free_energy_trace_ : [n_iter_] the chosen fit's, after each sweep at temperature 1.
+    shape_ : * κ.
+    bin_size_, ids_, n_iter_, converged_ : the bin used, the trains' ids, and how the fit ended.
+    """
+
+    def __init__(
+        self,
+        max_states: int = 5,
+        *,
+        method: str = "partition",
+        trains: str = "neurons",
+        bin_size: float | None = None,
+        shape: float | None = None,
+        credible_level: float = 0.95,
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> None:
+        self.max_states = max_states
+        self.method = method
+        self.trains = trains
+        self.bin_size = bin_size
+        self.shape = shape
+        self.credible_level = credible_level
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(self, spikes: Any, t_start: float | None = None, t_stop: float | None = None) -> Self:
+        """Fit one array of spike times, or anything that `neurofast.io.as_spike_trains` takes.
+
+        `t_start` and `t_stop` give the window of an array or a list of arrays, and cut other input.
+        """
+        self._check_options()
+        rng = random_generator(self.random_state)
+        recording = spike_trains(spikes, t_start, t_stop)
+        trains = observed_trains(recording)
+        neurons = [trains] if self.trains == "trials" else [[train] for train in trains]
+        natural_bin = choose_bin(neurons, recording.duration)
+        bin_size = self._bin_size(natural_bin, recording, len(neurons))
+        tail = (1 - self.credible_level) / 2
+        steps = N_RESTARTS * self.max_states if self.method == "paper" else N_STEPS
+        with progress_bar(steps, "rate", self.progress) as bar:
+            given = (neurons, recording.epochs, bin_size)
+            options: dict[str, Any] = {
+                "max_states": self.max_states,
+                "tail": tail,
+                "max_iter": self.max_iter,
+                "tol": self.tol,
+                "advance": bar.update,
+            }
+            if self.method == "paper":
+                fit = fit_paper(*given, rng=rng, n_jobs=self.n_jobs, **options)
+            else:
+                with single_threaded_blas():
+                    fit = fit_partition(
+                        *given, natural_bin=natural_bin, shape=self.shape, **options
+                    )
+        self._spikes, self.ids_, self.bin_size_ = recording, recording.ids, bin_size
+        self._store(fit, neurons, tail)
+        if not self.converged_:
+            warnings.warn(
+                f"The states had not settled after max_iter={self.max_iter} sweeps; "
+                "raise max_iter or tol.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return self
+
+    def fit_each(
+        self, spikes: Any, t_start: float | None = None, t_stop: float | None = None
+    ) -> list[Self]:
+        """A separate fit of each train, in order, on `n_jobs` threads; `self` is not fitted."""
+        self._check_options()
+        recording = spike_trains(spikes, t_start, t_stop)
+        with progress_bar(recording.n_units, "rates", self.progress) as bar:
+
+            def fit_one(unit: Any) -> Any:
+                fit = clone(self).set_params(n_jobs=None, progress=False)
+                fit.fit(recording.select([unit]))
+                bar.update()
+                return fit
+
+            return map_threads(fit_one, recording.ids.tolist(), self.n_jobs)
+
+    def predict(self, times: ArrayLike) -> FloatArray:
+        """The rate at these times: linear between the bins' centres, and level beyond them."""
+        check_is_fitted(self)
+        at = finite_array(in_seconds(times, "times"), "times", ndim=(0, 1))
+        return np.apply_along_axis(lambda rate: np.interp(at, self.times_, rate), -1, self.rate_)
+
+    def ks_test(self, unit: Any = None) -> RescalingTest:
+        """The time-rescaling test of the fitted rate and shape, on the spikes they were fitted to.
+
+        It takes all trains together, or the one whose id is `unit`.
+        """
+        check_is_fitted(self)
+        grid = Grid.over(self._spikes.epochs, self.bin_size_)
+        ids = self.ids_.tolist()
+        chosen = self._spikes if unit is None else self._spikes.select([unit])
+        rates = np.broadcast_to(self.rate_, (len(ids), self.times_.size))
+        shapes = np.broadcast_to(self.shape_, len(ids))
+        rows = [ids.index(each) for each in chosen.ids.tolist()]
+        intervals = [
+            rescaled_intervals(grid, train, rates[row])
+            for train, row in zip(observed_trains(chosen), rows, strict=True)
+        ]
+        sizes = [each.size for each in intervals]
+        return rescaling_test(np.concatenate(intervals), np.repeat(shapes[rows], sizes))
+
+    def plot(self) -> "Figure":
+        """The spikes, the rate with its band and change points, the states and the K-S plot."""
+        from neurofast.plot._rate import plot_rate
+
+        check_is_fitted(self)
+        return plot_rate(self, self._spikes)
+
+    def _check_options(self) -> None:
+        if whole_number(self.max_states, "max_states") > _MAX_STATES:
+            raise ValueError(f"max_states must be {_MAX_STATES} or fewer, not {self.max_states}.")
+        one_of(self.method, "method", METHODS)
+        one_of(self.trains, "trains", ("neurons", "trials"))
+        if self.shape is not None and not 0.01 <= positive_number(self.shape, "shape") <= 1000:
+            raise ValueError(f"shape must lie between 0.01 and 1000, not {self.shape}.")
+        if self.method == "paper" and self.shape not in (None, 1):
+            raise ValueError("method='paper' has no gamma shape; leave shape unset.")
+        if positive_number(self.credible_level, "credible_level") >= 1:
+            raise ValueError(
+                f"credible_level must be below 1, as in 0.95, not {self.credible_level}."
+            )
+        whole_number(self.max_iter, "max_iter")
+        positive_number(self.tol, "tol")
+        thread_count(self.n_jobs)
+
+    def _bin_size(self, natural_bin: float, recording: SpikeTrains, n_neurons: int) -> float:
+        if self.bin_size is not None:
+            bin_size = positive_number(in_seconds(self.bin_size, "bin_size"), "bin_size")
+        else:
+            bin_size = PAPER_BIN if self.method == "paper" else natural_bin
+        n_bins = recording.duration / bin_size + len(recording.epochs)
+        if n_bins * n_neurons > MAX_CELLS:
+            raise ValueError(
+                f"bin_size={bin_size:g} s gives {n_bins:.3g} bins for {n_neurons} neuron(s), about "
+                f"{n_bins * n_neurons * 3e-7:.3g} GB, and the limit is {MAX_CELLS:,} in all. Check "
+                "that times are in seconds, then raise bin_size or fit fewer neurons together."
+            )
+        return min(bin_size, recording.duration)
+
+    def _store(self, fit: Fit, neurons: list[list[Train]], tail: float) -> None:
+        used, path = in_order_of_appearance(state_path(fit.probability))
+        probability = np.maximum(fit.probability[:, used], 1e-300)
+        probability /= probability.sum(axis=1, keepdims=True)
+        counts = np.array([np.mean([fit.grid.count(t) for t in each], axis=0) for each in neurons])
+        own = 0 if len(neurons) == 1 else slice(None)
+        self.times_ = fit.grid.centres
+        self.rate_, self.rate_band_, self.shape_ = fit.rate[own], fit.band[own], fit.shape[own]
+        self.n_states_ = used.size
+        self.state_probability_, self.states_ = probability, path
+        self.state_level_ = (counts @ probability / (fit.grid.widths @ probability))[own]
+        self.state_smoothness_ = fit.timescale[:, used][own]
+        self.state_kind_ = fit.kind[:, used][own]
+        self.change_points_, self.change_intervals_ = change_points(
+            self.times_, path, probability, tail
+        )
+        self.change_probability_ = np.clip(1 - fit.stays, 0, 1)
+        self.free_energy_ = float(fit.trace[-1])
+        self.free_energies_, self.free_energy_trace_ = fit.free_energies, fit.trace
+        self.n_iter_, self.converged_ = fit.trace.size, bool(fit.converged)

@@ -1,0 +1,164 @@
+"""The default method: an average over segmentations, and over each segment's behaviour.
+
+A pilot pass on coarse bins gives the regularity κ and a segmentation, from which the states are
+found. The final pass gives the rate, with any states that recur added to its prior.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from neurofast._checks import FloatArray
+from neurofast.rate._bank import KINDS, LEVEL_VARIANCE, N_LANES, WEIGHT, Models
+from neurofast.rate._grid import Grid, Train
+from neurofast.rate._partition import Partition
+from neurofast.rate._renewal import local_shape, rescaled_shape, weighted_counts
+from neurofast.rate._result import Fit
+from neurofast.rate._states import States, StateSearch, description, state_bank
+
+N_STEPS = 3
+_SLOTS = 12
+_NEGLIGIBLE = 3e-3
+_PILOT_COARSENESS = 2
+_PRIOR_STAY = 400  # natural bins between changes, before the data speak
+_PRIOR_SEGMENTS = 2  # the weight of that belief, and of the bank against known states
+_PRIOR_BANK = 20  # the weight, in segments, of the bank's own probabilities
+
+
+def fit_partition(
+    neurons: list[list[Train]],
+    epochs: FloatArray,
+    bin_size: float,
+    *,
+    natural_bin: float,
+    shape: float | None,
+    max_states: int,
+    tail: float,
+    max_iter: int,
+    tol: float,
+    advance: Callable[[], object],
+) -> Fit:
+    """The prior is scaled by `natural_bin`, so that it does not depend on `bin_size`."""
+    coarse_size = max(bin_size, _PILOT_COARSENESS * min(bin_size, natural_bin))
+    grid, coarse = Grid.over(epochs, bin_size), Grid.over(epochs, coarse_size)
+    duration, n_trials = grid.edges[-1], len(neurons[0])
+    models = Models.spanning(max(natural_bin, bin_size / 2), duration)
+    stay = min(duration, _PRIOR_STAY * natural_bin)
+    n_spikes = np.array([sum(train.clock.size for train in trials) for trials in neurons])
+    mean_rate = (n_spikes + 0.5) / (duration * n_trials)
+
+    def weigh(grid: Grid, shapes: FloatArray, rate: FloatArray) -> tuple[FloatArray, FloatArray]:
+        counts = [weighted_counts(grid, *each) for each in zip(neurons, shapes, rate, strict=True)]
+        return np.array(counts), np.outer(shapes * n_trials, grid.widths)
+
+    shapes = np.array([shape or local_shape(trials) for trials in neurons])
+    counts, exposure = weigh(coarse, shapes, mean_rate[:, None])
+    pilot = _partition(coarse, counts, exposure, models.bank(coarse_size, mean_rate), 1 / stay)
+    mixture, usage = pilot.smooth()
+    rate = _mean_rate(mixture)
+    if shape is None:
+        shapes = _shapes(coarse, neurons, mixture, exposure)
+    change_rate = pilot.change_probability[1:].sum() + _PRIOR_SEGMENTS
+    change_rate /= duration + _PRIOR_SEGMENTS * stay
+    starts = np.searchsorted(grid.edges[1:-1], coarse.edges[pilot.starts] + bin_size / 2)
+    del pilot, mixture
+    advance()
+
+    rate = np.array([np.interp(grid.centres, coarse.centres, row) for row in rate])
+    counts, exposure = weigh(grid, shapes, rate)
+    bank = models.bank(bin_size, np.maximum((rate**2).sum(axis=1) / rate.sum(axis=1), mean_rate))
+    search = StateSearch(counts, exposure, bank, max(stay / bin_size / 2, 1), max_iter, tol)
+    states, energies = search.best(np.unique(starts), rate, max_states)
+    advance()
+
+    # A model that served just one segment is no evidence about the others.
+    learnt = bank.copy()
+    learnt[:, WEIGHT] = _PRIOR_BANK * bank[:, WEIGHT] + np.maximum(usage - 1, 0)
+    learnt[:, WEIGHT] /= learnt[:, WEIGHT].sum(axis=1, keepdims=True)
+    final = _partition(grid, counts, exposure, learnt, change_rate)
+    recurring = states.visits > 1.5
+    if recurring.any():
+        informed, entries = _with_states(learnt, states, recurring)
+        rival = _partition(grid, counts, exposure, informed, max(change_rate, entries / duration))
+        cost = description(bank, states.lanes, states.levels, states.information)[recurring].sum()
+        if rival.log_evidence - cost > final.log_evidence:
+            final = rival
+        del rival
+    mixture = final.smooth()[0]
+    rate = _mean_rate(mixture)
+    lower, upper = (_rate_quantile(mixture, p) for p in (tail, 1 - tail))
+    advance()
+
+    total = counts.sum(axis=1)
+    constant = np.sum(total * (np.log(np.maximum(total, 1e-300) / exposure.sum(axis=1)) - 1))
+    return Fit(
+        grid=grid,
+        rate=rate,
+        band=np.stack([np.minimum(lower, rate), np.maximum(upper, rate)], axis=1),
+        probability=states.probability,
+        stays=states.stays,
+        kind=np.array(KINDS)[models.kind[states.lanes]],
+        timescale=models.timescale[states.lanes],
+        shape=_shapes(grid, neurons, mixture, exposure) if shape is None else shapes,
+        free_energies=energies + constant,
+        trace=states.trace + constant,
+        converged=states.converged,
+    )
+
+
+def _partition(
+    grid: Grid, counts: FloatArray, exposure: FloatArray, bank: FloatArray, change_rate: float
+) -> Partition:
+    # Between epochs more time passes than the bins hold, and a change is that much likelier.
+    elapsed = np.diff(grid.starts - grid.edges[:-1], prepend=grid.starts[0]).clip(0) + grid.widths
+    hazard = np.minimum(-np.expm1(-change_rate * elapsed), 0.5)
+    return Partition(counts, exposure, bank, hazard, _SLOTS, _NEGLIGIBLE)
+
+
+def _with_states(
+    bank: FloatArray, states: States, recurring: np.ndarray
+) -> tuple[FloatArray, float]:
+    """The bank with the recurring states in place of its least likely models, and the number of
+    draws from it that would give as many switches as the states made."""
+    size = np.count_nonzero(recurring)
+    known = state_bank(bank, states.lanes[:, recurring], states.levels[:, recurring])[..., :size]
+    known[:, LEVEL_VARIANCE] = 1 / states.information[:, recurring]
+    known[:, WEIGHT] = (states.visits[recurring] - 1) / _PRIOR_SEGMENTS
+    likeliest = np.argsort(-bank[:, WEIGHT, None], axis=2, kind="stable")[..., : N_LANES - size]
+    informed = np.concatenate([known, np.take_along_axis(bank, likeliest, axis=2)], axis=2)
+    informed[:, WEIGHT] /= informed[:, WEIGHT].sum(axis=1, keepdims=True)
+    repeat = np.sum(informed[0, WEIGHT, :size] ** 2)
+    return np.ascontiguousarray(informed), (states.visits.sum() - 1) / (1 - repeat)
+
+
+def _shapes(
+    grid: Grid, neurons: list[list[Train]], mixture: FloatArray, exposure: FloatArray
+) -> FloatArray:
+    rate = _mean_rate(mixture)
+    # Posterior variance times information is each bin's leverage.
+    fitted = np.einsum("umc,umc,um->u", mixture[..., 0], mixture[..., 2], exposure * rate)
+    return np.array(
+        [rescaled_shape(grid, *each) for each in zip(neurons, rate, fitted, strict=True)]
+    )
+
+
+def _mean_rate(mixture: FloatArray) -> FloatArray:
+    """Each component stands for a gamma law whose mean is the exponential of its centre."""
+    weighted = mixture[..., 0] * np.exp(mixture[..., 1])
+    return weighted[..., 0] + weighted[..., 1]
+
+
+def _rate_quantile(mixture: FloatArray, probability: float) -> FloatArray:
+    """By bisection between the two components' own quantiles."""
+    weight, centre, variance = np.ascontiguousarray(mixture.transpose(3, 2, 0, 1))
+    # The logarithm of a gamma variable lies below the logarithm of its mean.
+    mean, spread = centre - np.minimum(variance, 2) / 2, np.sqrt(np.maximum(variance, 1e-12))
+    own = mean + spread * ndtri(probability)
+    own[1] = np.where(weight[1] > 0, own[1], own[0])
+    guess, step = own.mean(axis=0), np.abs(own[1] - own[0]) / 4
+    for _ in range(9):
+        below = weight * ndtr((guess - mean) / spread)
+        guess += np.copysign(step, probability - below[0] - below[1])
+        step /= 2
+    return np.exp(guess)
