@@ -1,0 +1,82 @@
+"""The thesis's equations, and its confusion tables."""
+
+import numpy as np
+import pywt
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+from scipy.optimize import linear_sum_assignment
+
+from neurofast._checks import FloatArray, IntArray, finite_array, in_seconds, whole_number
+from neurofast.sorting._thesis_kernel import Likelihood
+
+_SPLINE_POINTS = 64
+
+
+def attenuation(interval: ArrayLike, delta: ArrayLike, recovery_rate: ArrayLike) -> FloatArray:
+    """1 − δ exp(−λ Δt): a spike's relative size, Δt seconds after the last (2.3, 2.14)."""
+    return 1 - np.asarray(delta) * np.exp(-np.multiply(recovery_rate, interval))
+
+
+def wavelet_coefficients(waveforms: ArrayLike) -> FloatArray:
+    """The coefficients w of (2.11), 64 for each channel, as [spike, coefficient].
+
+    A cubic spline takes each waveform to 64 points; six periodised levels of `db8` follow. The
+    coarsest coefficient comes first.
+    """
+    array = finite_array(waveforms, "waveforms", (2, 3))
+    n_samples = array.shape[-1]
+    if n_samples < 2 or not array.size:
+        raise ValueError(f"waveforms needs spikes of two samples or more, not {array.shape}.")
+    # Both steps are linear, so they are applied once, to the identity.
+    spline = CubicSpline(np.linspace(0, 1, n_samples), np.eye(n_samples), axis=1)
+    smooth = spline(np.linspace(0, 1, _SPLINE_POINTS))
+    details: list[FloatArray] = []
+    while smooth.shape[1] > 1:
+        smooth, detail = pywt.dwt(smooth, "db8", mode="periodization")
+        details.insert(0, detail)
+    return (array @ np.hstack([smooth, *details])).reshape(len(array), -1)
+
+
+def wavelet_features(waveforms: ArrayLike, n_features: int = 10) -> FloatArray:
+    """The wavelet coefficients of most variance (2.12), the highest score first."""
+    n_features = whole_number(n_features, "n_features")
+    coefficients = wavelet_coefficients(waveforms)
+    return coefficients[:, np.argsort(-coefficients.var(axis=0), kind="stable")[:n_features]]
+
+
+def attenuation_log_likelihood(
+    peaks: ArrayLike,
+    times: ArrayLike,
+    labels: ArrayLike,
+    delta: ArrayLike,
+    recovery_rate: ArrayLike,
+) -> float:
+    """log P(D | δ, λ) of (2.15–2.18), for positive `peaks` and one δ and λ for each unit."""
+    sizes, units = finite_array(peaks, "peaks"), finite_array(labels, "labels")
+    seconds = finite_array(in_seconds(times, "times"), "times")
+    depth, rate = finite_array(delta, "delta"), finite_array(recovery_rate, "recovery_rate")
+    if not len(sizes) == len(seconds) == len(units) or (sizes <= 0).any():
+        raise ValueError("peaks must be positive, with one time and one label for each.")
+    if len(depth) != len(rate) or (depth >= 1).any() or (rate < 0).any():
+        raise ValueError("Each unit needs a delta below 1 and a recovery_rate of 0 or more.")
+    if not np.isin(units, np.arange(len(depth))).all():
+        raise ValueError(f"labels must be whole numbers from 0 to {len(depth) - 1}.")
+    order = np.argsort(seconds, kind="stable")
+    likelihood = Likelihood(seconds[order], sizes[order])
+    return float(likelihood.by_unit(units[order].astype(np.int32), depth, rate).sum())
+
+
+def confusion_table(truth: ArrayLike, labels: ArrayLike) -> IntArray:
+    """Counts [true unit, cluster], as in Tables 4–8, with the best matching on the diagonal.
+
+    Rows are the true units in ascending order. Clusters without a partner come last, and a true
+    unit without one gets an empty column. The share sorted right is `trace() / sum()`.
+    """
+    truth, labels = np.asarray(truth), np.asarray(labels)
+    if truth.ndim != 1 or truth.shape != labels.shape or not truth.size:
+        raise ValueError("truth and labels must each hold one label for every spike.")
+    rows, columns = (np.unique(each, return_inverse=True)[1] for each in (truth, labels))
+    table = np.zeros((rows.max() + 1, max(rows.max(), columns.max()) + 1), np.int64)
+    np.add.at(table, (rows, columns), 1)
+    matched = linear_sum_assignment(table, maximize=True)[1]
+    return table[:, np.append(matched, np.setdiff1d(np.arange(table.shape[1]), matched))]

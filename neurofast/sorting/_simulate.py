@@ -1,0 +1,118 @@
+"""The thesis's spike simulator (2.2–2.10)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from neurofast._checks import (
+    FloatArray,
+    IntArray,
+    finite_array,
+    one_of,
+    positive_number,
+    random_generator,
+)
+from neurofast.sorting._equations import attenuation
+from neurofast.sorting._overlaps import close_pairs, shifted
+
+
+class SimulatedSpikes(NamedTuple):
+    """Spikes in order of time, with the unit that fired each."""
+
+    waveforms: FloatArray
+    times: FloatArray
+    labels: IntArray
+
+
+def example_templates() -> FloatArray:
+    """Three extracellular spikes [unit, sample] of 40 samples at 25 kHz, with troughs at 12.
+
+    The first two are alike, as in the thesis's second simulation; the third is narrow.
+    """
+    milliseconds = (np.arange(40) - 12) / 25
+
+    def lobe(centre: float, width: float) -> FloatArray:
+        return np.exp(-0.5 * ((milliseconds - centre) / width) ** 2)
+
+    templates = np.array(
+        [
+            0.10 * lobe(-0.25, 0.08) - lobe(0, 0.11) + 0.30 * lobe(0.45, 0.20),
+            0.15 * lobe(-0.25, 0.08) - lobe(0, 0.13) + 0.45 * lobe(0.40, 0.20),
+            0.45 * lobe(-0.17, 0.06) - lobe(0, 0.07) + 0.65 * lobe(0.22, 0.10),
+        ]
+    )
+    return templates / -templates.min(axis=1, keepdims=True) * [[0.85], [1.0], [1.1]]
+
+
+def simulate_spikes(
+    templates: ArrayLike | None = None,
+    *,
+    n_spikes: ArrayLike = 100,
+    mean_interval: ArrayLike = 0.05,
+    delta: ArrayLike = 0.5,
+    recovery_rate: ArrayLike = 150.0,
+    noise: float = 0.1,
+    recovery_jitter: float = 0.0,
+    refractory: float = 0.0,
+    burst_probability: ArrayLike = 0.0,
+    burst_interval: float = 0.008,
+    overlap: str | None = "sum",
+    sampling_rate: float = 25_000.0,
+    random_state: Any = 0,
+) -> SimulatedSpikes:
+    """Waveforms, times and labels of units that fire independently.
+
+    `templates` is [unit, sample] or [unit, channel, sample]. `n_spikes`, `mean_interval` (s),
+    `delta` (δ), `recovery_rate` (λ, 1/s) and `burst_probability` are one number or one a unit.
+
+    An interval is `refractory` plus an exponential (2.2), whose mean is `burst_interval` with
+    `burst_probability` and `mean_interval` otherwise. A spike is its template attenuated by
+    (2.3), with normal noise of deviation `recovery_jitter` on λ (2.4) and `noise` on each sample
+    (2.7). Spikes that share a window add (`overlap="sum"`), give way to the larger value at each
+    sample (`"max"`, 2.8), or ignore each other (None).
+    """
+    shapes = example_templates() if templates is None else templates
+    shapes = finite_array(shapes, "templates", (2, 3))
+    if not shapes.size:
+        raise ValueError("templates is empty; give one waveform for each unit.")
+    one_of(overlap, "overlap", ("sum", "max", None))
+    noise = positive_number(noise, "noise", or_zero=True)
+    recovery_jitter = positive_number(recovery_jitter, "recovery_jitter", or_zero=True)
+    refractory = positive_number(refractory, "refractory", or_zero=True)
+    burst_interval = positive_number(burst_interval, "burst_interval")
+    sampling_rate = positive_number(sampling_rate, "sampling_rate")
+    rng = random_generator(random_state)
+
+    def by_unit(values: ArrayLike, name: str, most: float = np.inf) -> FloatArray:
+        array = finite_array(values, name, (0, 1))
+        if array.size not in (1, len(shapes)) or array.min() < 0 or array.max() > most:
+            raise ValueError(f"{name} must be one number from 0 to {most}, or one for each unit.")
+        return np.broadcast_to(array, len(shapes))
+
+    counts = by_unit(n_spikes, "n_spikes", 10**8).astype(np.int64)
+    labels = np.repeat(np.arange(len(shapes)), counts)
+    in_burst = rng.random(len(labels)) < by_unit(burst_probability, "burst_probability", 1)[labels]
+    means = np.where(in_burst, burst_interval, by_unit(mean_interval, "mean_interval")[labels])
+    intervals = refractory + rng.exponential(means)
+    times = np.concatenate([part.cumsum() for part in np.split(intervals, counts.cumsum()[:-1])])
+    rates = by_unit(recovery_rate, "recovery_rate")[labels]
+    rates = np.maximum(rates + rng.normal(0, recovery_jitter, len(labels)), 0)
+    sizes = attenuation(intervals, by_unit(delta, "delta", 1)[labels], rates)
+    sizes[np.diff(labels, prepend=-1) != 0] = 1  # nothing precedes a unit's first spike
+
+    order = np.argsort(times, kind="stable")
+    times, labels = times[order], labels[order]
+    channels = shapes.reshape(len(shapes), -1, shapes.shape[-1])
+    alone = sizes[order, None, None] * channels[labels]
+    waveforms = alone.copy()
+    if overlap is not None:
+        for own, other in close_pairs(times, shapes.shape[-1] / sampling_rate):
+            intruder = shifted(alone[other], (times[other] - times[own]) * sampling_rate)
+            if overlap == "sum":
+                waveforms[own] += intruder
+            else:
+                larger = np.abs(intruder) > np.abs(waveforms[own])
+                waveforms[own] = np.where(larger, intruder, waveforms[own])
+    waveforms += rng.normal(0, noise, waveforms.shape)
+    return SimulatedSpikes(waveforms.reshape(len(times), *shapes.shape[1:]), times, labels)
