@@ -55,7 +55,8 @@ def test_public_sets(table, data):
             row[peer] = f"{score(truth, best):.1f} ({len(np.unique(best))})"
             least = max(least, score(truth, best) - 1)
         rows.append(row)
-        missed += [name] * (min(ours) < least)
+        if min(ours) < least:
+            missed.append(name)
     table(
         "Public sets: percent of spikes right (clusters found)",
         rows,

@@ -62,6 +62,12 @@ class Model:
         """Each unit's template, averaged over its spikes' times."""
         return np.einsum("uk,ukf->uf", self._knot_shares, self.templates)
 
+    def differences(self) -> FloatArray:
+        """[unit, unit, feature]: one template less the other, at the times when both units fire."""
+        both = np.sqrt(self._knot_shares[:, None] * self._knot_shares)
+        both /= both.sum(axis=2, keepdims=True)
+        return np.einsum("abk,abkf->abf", both, self.templates[:, None] - self.templates)
+
     def templates_at(self, spikes: IntArray) -> FloatArray:
         """Every unit's template at the times of these spikes, as [spike, unit, feature]."""
         position = self.events.position[spikes]

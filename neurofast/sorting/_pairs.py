@@ -14,7 +14,7 @@ from neurofast.sorting._model import Model
 
 # Distances between centres, in standard deviations of the broader cluster.
 _BIMODAL = 2.0  # closer than this, two equal normal densities have a single mode
-_SKEWED = 2.75  # the two parts of a skewed or heavy-tailed density lie closer than this
+_SKEWED = 2.5  # the two parts of a skewed or heavy-tailed density lie closer than this
 _UNIFORM = 4.0  # the halves of a uniform density lie 3.5 apart, so this needs a real gap
 
 _BURST_WINDOWS = (0.015, 0.03, 0.06)  # s
@@ -24,7 +24,7 @@ _BURST_P_VALUE = 1e-4
 
 def separations(model: Model) -> FloatArray:
     """[unit, unit] distances along Fisher's discriminant; infinite on the diagonal."""
-    difference = (model.centres[:, None] - model.centres)[..., None]
+    difference = model.differences()[..., None]
     axis = np.linalg.solve(model.covariance[:, None] + model.covariance, difference)
     variance = (axis.mT @ model.covariance @ axis)[..., 0, 0]
     result = (axis.mT @ difference)[..., 0, 0] / np.sqrt(np.maximum(variance, variance.T) + 1e-60)

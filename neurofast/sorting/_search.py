@@ -30,7 +30,7 @@ class Search:
         options = [self._with_n_units(model, n_units)]
         if n_units > 1 and (model.n_units != n_units or len(self.events) < 1000):
             options += [self._annealed(n_units) for _ in range(_N_STARTS)]
-        return max(options, key=lambda option: option.score)
+        return _best(options)
 
     def _one_unit(self, events: Events) -> Model:
         return Model(events, np.zeros(len(events), np.int32), 1).run(self.rng, 2)
@@ -116,21 +116,28 @@ class Search:
             nearest = separations(model).argmin(axis=1)
             pairs = {(min(a, int(b)), max(a, int(b))) for a, b in enumerate(nearest)}
             options = [_merged(model, *pair).run(self.rng, 3) for pair in sorted(pairs)]
-            model = max(options, key=lambda option: option.score)
+            model = _best(options)
         return model
 
     def _best_split(self, members: IntArray) -> tuple[float, Model]:
         """The gain in log evidence from cutting these spikes in two, and the two halves."""
         events = self.events.take(members)
         whole = self._one_unit(events)
-        starts = [Model(events, cut, 2).run(self.rng, 3) for cut in _cuts(whole)]
-        best = max(starts, key=lambda start: start.score)
+        cuts = _cuts(whole)
+        best = _best([Model(events, cut, 2).run(self.rng, 3) for cut in cuts])
         for _ in range(5):
             previous = best.score
             progress = best.run(self.rng, 4).score - previous
             if progress < max(1, (whole.score - best.score) / 4):
                 break
+        if not best.counts.all():
+            return -np.inf, Model(events, cuts[0], 2)
         return best.score - whole.score, best
+
+
+def _best(models: list[Model]) -> Model:
+    """The model of most evidence. An empty unit costs nothing, so those with one come last."""
+    return max(models, key=lambda model: (bool(model.counts.all()), model.score))
 
 
 def _merged(model: Model, kept: int, dropped: int) -> Model:

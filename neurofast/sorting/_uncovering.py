@@ -1,7 +1,8 @@
 """Finding the spikes that detection missed because a larger one was near.
 
 Known spikes are subtracted from the trace. A peak that remains is explained, if it can be, by one
-more template or, where it touches a known spike, by two templates in that spike's place.
+more template or, where it touches a known spike, by two templates in that spike's place. Before
+that, spikes that were detected on the wrong lobe are moved to where a template fits.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from neurofast._threads import progress_bar
 from neurofast.sorting._detection import Detector
 from neurofast.sorting._events import Mask
 from neurofast.sorting._intervals import REFRACTORY
-from neurofast.sorting._overlaps import shifted
+from neurofast.sorting._overlaps import nearest_gaps, shifted
 from neurofast.sorting._trace import cut_out
 
 _BEFORE, _AFTER = 0.003, 0.004  # s; long enough for the filter's side lobes
@@ -19,6 +20,7 @@ _REACH = 0.001  # s about a remaining peak in which spikes are sought
 _N_DELAYS = 101
 _TEMPLATE_SPIKES = 300
 _FIRST_CHOICES = 200  # placed templates that are tried as the larger of two
+_RETIMED = 0.75  # of the residual energy, for a spike to be moved
 _LEFT_OVER = 0.3  # of the energy beyond the noise, for an explanation to be believed
 
 
@@ -35,26 +37,31 @@ def uncover(
     by_unit = np.split(examples, np.cumsum([len(group) for group in groups])[:-1])
     templates = np.stack([each.sum(axis=0) / max(len(each), 1) for each in by_unit])
     matcher = _Matcher(templates, offsets, source.rate)
-    replaced, added = np.zeros(len(samples), bool), []
+    retimed, replaced, added = samples.copy(), np.zeros(len(samples), bool), []
     with progress_bar(source.n_samples, "Uncovering", progress) as bar:
         for start, stop in source.spans():
             filtered, first = source.read(start, stop)
             rest = filtered / source.noise[:, None]
             known = np.arange(*np.searchsorted(samples, [first, first + rest.shape[1]]))
-            at = samples[known] - first
-            sizes = matcher.subtract(rest, at, labels[known])
+            at, units = samples[known] - first, labels[known]
+            sizes = matcher.subtract(rest, at, units)
+            at, units = matcher.retime(rest, at, units, sizes)
+            inside = (start <= samples[known]) & (samples[known] < stop)
+            retimed[known[inside]] = first + at[inside]
+            rest = filtered / source.noise[:, None]
+            sizes = matcher.subtract(rest, at, units)
             peaks = detector.peaks(rest, start - first, stop - first)
             windows = cut_out(rest, peaks.astype(float), offsets)
             for peak, window in zip(peaks, windows, strict=True):
                 near = np.arange(*np.searchsorted(at, [peak - matcher.reach, peak + matcher.reach]))
                 if len(near) > 1 or replaced[known[near]].any():
                     continue
-                own = sizes[near, None, None] * templates[labels[known[near]]]
+                own = sizes[near, None, None] * templates[units[near]]
                 if delays := matcher.explain(window, shifted(own, at[near] - peak)):
                     replaced[known[near]] = True
                     added += [first + peak + delay for delay in delays]
             bar.update(stop - start)
-    return np.sort(np.append(samples[~replaced], added)).clip(0, source.n_samples - 1)
+    return np.sort(np.append(retimed[~replaced], added)).clip(0, source.n_samples - 1)
 
 
 class _Matcher:
@@ -89,6 +96,20 @@ class _Matcher:
                 np.subtract.at(channel, where, change[:, None] * shape)
             sizes += change
         return sizes
+
+    def retime(
+        self, rest: FloatArray, samples: FloatArray, labels: IntArray, sizes: FloatArray
+    ) -> tuple[FloatArray, IntArray]:
+        """The samples and labels, changed where a template fits far better at another time."""
+        windows = cut_out(rest, samples, self.offsets[self.core])
+        signals = windows + sizes[:, None, None] * self.templates[..., self.core][labels]
+        gains = 2 * signals.reshape(len(samples), self.bank.shape[1]) @ self.bank.T - self.energy
+        now = (windows**2).sum(axis=(1, 2))
+        left = (signals**2).sum(axis=(1, 2)) - gains.max(axis=1)
+        unit, step = np.divmod(gains.argmax(axis=1), _N_DELAYS)
+        alone = nearest_gaps(samples) > 2 * self.reach  # so that the order stays
+        moved = alone & (np.abs(self.delays[step]) > self.reach / 10) & (left < _RETIMED * now)
+        return samples + moved * self.delays[step], np.where(moved, unit, labels)
 
     def explain(self, window: FloatArray, known: FloatArray) -> list[float]:
         """The delays of the spikes that explain `window` with `known`, none or one, put back."""

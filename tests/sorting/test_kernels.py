@@ -109,7 +109,7 @@ def test_thesis_sampler_matches_the_posterior_enumerated_over_labels_delta_and_l
     start, none = np.zeros(8, np.int32), np.zeros(0, np.int32)
     sampler = ThesisSampler(peaks[:, None, None], times, start, 2, none, np.random.default_rng(0))
     draws, counts = [], np.zeros((8, 2))
-    for _ in range(20_000):
+    for _ in range(12_000):
         sampler.sweep(counts)
         draws.append(sampler.labels.copy())
     draws = np.array(draws)

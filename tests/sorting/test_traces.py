@@ -5,8 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import neurofast as nf
-from neurofast.cli import main
+from neurofast.cli import _sort, main
 from neurofast.sorting import SpikeSorter, _trace, detect_spikes
+from neurofast.sorting._detection import Detector
+from neurofast.sorting._uncovering import uncover
 
 RATE = 25_000
 
@@ -65,12 +67,19 @@ def test_sorting_a_lazy_trace_uncovers_hidden_spikes(recording, monkeypatch):
     trace, trains = recording
     assert len(detect_spikes(trace, RATE).times) < 195
     monkeypatch.setattr(_trace, "_CHUNK_NUMBERS", 10_000)
-    lazy = Lazy(trace[:, None])
-    found = SpikeSorter().fit_trace(lazy, RATE).to_spike_trains()
+    lazy = Lazy(np.append(trace, np.zeros(25_000))[:, None])  # ends in chunks without spikes
+    found = SpikeSorter(max_iter=12).fit_trace(lazy, RATE).to_spike_trains()
     assert lazy.longest < len(trace) / 3
-    assert (found.t_start, found.t_stop) == (0, 4)
+    assert (found.t_start, found.t_stop) == (0, 5)
     for train, true in zip(found, trains, strict=True):
         assert_allclose(train, true, atol=1e-4)
+
+
+def test_a_spike_found_on_the_wrong_lobe_is_moved():
+    source = _trace.FilteredTrace(biphasic(TIMES, 10_000, 0.03), RATE, (300, 5000))
+    clean, labels = np.arange(len(TIMES)) > 0, np.zeros(len(TIMES), int)
+    samples = uncover(Detector(source, 8, "both"), TIMES + 0.0006 * ~clean, labels, clean, False)
+    assert_allclose(samples, TIMES * RATE, atol=0.5)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +115,8 @@ def test_command_sorts_waveforms(spikes, fitted, tmp_path):
     assert (tmp_path / "sorting.png").stat().st_size > 10_000
 
 
-def test_command_sorts_a_trace(recording, tmp_path, capsys):
+def test_command_sorts_a_trace(recording, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(_sort, "save_figure", lambda *_: None)  # drawing is slow, and tested above
     np.save(tmp_path / "in.npy", recording[0])
     words = ["sort", str(tmp_path / "in.npy"), "--out", str(tmp_path)]
     assert main(words) == 2
