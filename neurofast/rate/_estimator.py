@@ -68,7 +68,7 @@ class SwitchingRate(Estimator):
     states_ : [bin] likeliest state, without flicker where two are about level.
     state_level_ : * [state] mean rate.
     state_smoothness_ : * [state] seconds over which the rate varies; inf if it is flat.
-    state_kind_ : * [state] "flat", "decay", "drift" or "rhythm"; "walk" for "paper".
+    state_kind_ : * [state] "flat", "trend", "decay", "drift" or "rhythm"; "walk" for "paper".
     change_points_ : [change] times at which `states_` changes.
     change_intervals_ : [change, 2] their credible intervals.
     change_probability_ : [bin] probability that the state differs from the bin before.

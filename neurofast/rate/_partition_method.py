@@ -127,6 +127,10 @@ def _with_states(
     known[:, WEIGHT] = (states.visits[recurring] - 1) / _PRIOR_SEGMENTS
     likeliest = np.argsort(-bank[:, WEIGHT, None], axis=2, kind="stable")[..., : N_LANES - size]
     informed = np.concatenate([known, np.take_along_axis(bank, likeliest, axis=2)], axis=2)
+    # Once the states explain nearly everything, half the lanes do, and the kernel skips the rest.
+    rare = informed[:, WEIGHT, N_LANES // 2 :]
+    if size <= N_LANES // 4 and rare.sum() < 1e-3 * informed[:, WEIGHT].sum():
+        rare[:] = 0
     informed[:, WEIGHT] /= informed[:, WEIGHT].sum(axis=1, keepdims=True)
     repeat = np.sum(informed[0, WEIGHT, :size] ** 2)
     return np.ascontiguousarray(informed), (states.visits.sum() - 1) / (1 - repeat)

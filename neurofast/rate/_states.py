@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from neurofast._checks import FloatArray, IntArray
-from neurofast.rate._bank import LEVEL, LEVEL_VARIANCE, SPREAD, WEIGHT
+from neurofast.rate._bank import FIELDS, LEVEL, LEVEL_VARIANCE, WEIGHT
 from neurofast.rate._chains import forward_backward
 from neurofast.rate._changes import state_path
 from neurofast.rate._filters import segment_evidence, state_emissions
@@ -174,7 +174,7 @@ class StateSearch:
         """EM for the transitions and the flat states' levels. It gives up when, at its present
         pace, it would not reach the free energy `bar`."""
         size = lanes.shape[1]
-        flat = np.take_along_axis(self.bank[:, SPREAD], lanes, axis=1) == 0
+        flat = np.take_along_axis(self.bank[:, FIELDS.index("axx")], lanes, axis=1) == 0
         prior = np.where(np.eye(size), self.prior_stay, _PRIOR_SWITCHES / max(size - 1, 1))
         moves = np.bincount(labels[:-1] * size + labels[1:], minlength=size**2)
         pairs = moves.reshape(size, size).astype(np.float64)

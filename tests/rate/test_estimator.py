@@ -61,6 +61,13 @@ def test_regular_and_bursty_cells_at_a_constant_rate_have_one_state(shape):
     assert fit.ks_test().pvalue > 0.001
 
 
+def test_a_ramp_is_a_trend_not_a_staircase():
+    times = simulate_gamma(lambda t: 20 * np.exp(t / 10), 12, random_state=0)
+    fit = SwitchingRate().fit(times, 0, 12)
+    assert fit.state_kind_.tolist() == ["trend"]
+    assert np.abs(fit.rate_ - 20 * np.exp(fit.times_ / 10)).mean() < 2.5
+
+
 def test_the_answer_does_not_hinge_on_the_bin():
     times = simulate_gamma(lambda t: 50 + 25 * np.sin(5 * t), 4, shape=4, random_state=0)
     at = np.linspace(0, 4, 200)
@@ -68,15 +75,16 @@ def test_the_answer_does_not_hinge_on_the_bin():
     assert np.ptp(rates, axis=0).mean() < 1.5
 
 
-def test_states_that_recur_are_pooled():
+@pytest.mark.parametrize("visits", [120, 600])
+def test_states_that_recur_are_pooled(visits):
     rng = np.random.default_rng(0)
-    rate = np.repeat(np.resize([3.0, 40], 120), rng.integers(5, 15, 120))
+    rate = np.repeat(np.resize([3.0, 40], visits), rng.integers(5, 15, visits))
     fit = SwitchingRate().fit(
         simulate_gamma(rate, rate.size / 10, random_state=0), 0, rate.size / 10
     )
     assert fit.n_states_ == 2
     assert_allclose(fit.state_level_, [3, 40], rtol=0.25)
-    assert fit.change_points_.size == pytest.approx(119, abs=8)
+    assert fit.change_points_.size == pytest.approx(visits, rel=0.07)
     assert np.abs(fit.rate_ - rate[(fit.times_ * 10).astype(int)]).mean() < 3
 
 

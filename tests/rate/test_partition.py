@@ -81,7 +81,7 @@ def test_smoother_equals_the_matrix_one_across_checkpoints(simd):
     evidence, mean, variance = plain_segment(counts[0], exposure[0], bank[0])
     got = segment_evidence(counts, exposure, bank, np.array([0]))
     assert_allclose(got[0, 0, 0], evidence, atol=1e-6)
-    for lane in (0, 3, 8, 15, 25):
+    for lane in (0, 2, 3, 8, 15, 25):
         bank[0, WEIGHT] = np.arange(32) == lane
         mixture, _ = Partition(counts, exposure, bank, np.zeros(300), 4, 1e-3).smooth()
         assert_allclose(mixture[0, :, 0, 1], mean[:, lane], atol=1e-5)
