@@ -30,55 +30,45 @@ def relative_gap(X, y, alpha, w):
     return (residual @ residual / 2 + lam * np.abs(w).sum() - dual @ (y - dual / 2)) / (y @ y)
 
 
-def loosest(fit, gap, tols):
-    """`fit` at the first of `tols` that reaches the gap: solvers read tol differently."""
-    for tol in tols:
-        if gap(fit(tol)) <= GAP:
-            return lambda: fit(tol)
-    raise AssertionError("no tolerance reached the gap")
-
-
+# Neither peer's tol bounds this gap. Each is the loosest that reaches it, halving from GAP for
+# celer and from 4e-3 alpha for skglm.
 @pytest.mark.parametrize(
-    ("n", "p", "rho", "share", "target"),
+    ("n", "p", "rho", "share", "celer_tol", "skglm_tol", "target"),
     [
-        (200, 5000, 0, 0.05, 1),
-        (200, 5000, 0.9, 0.01, 3),
-        pytest.param(500, 10000, 0.9, 0.001, 3, marks=pytest.mark.long),
-        (5000, 1000, 0, 0.001, None),
+        pytest.param(200, 5000, 0, 0.05, GAP, 3e-5, 1, id="uncorrelated"),
+        pytest.param(200, 5000, 0.9, 0.01, GAP / 64, 2.5e-4, 3, id="correlated"),
+        pytest.param(500, 10000, 0.9, 0.001, GAP, 5e-4, 3, id="large", marks=pytest.mark.long),
+        pytest.param(5000, 1000, 0, 0.001, GAP, 4e-3, None, id="tall"),
     ],
 )
-def test_one_fit(race, n, p, rho, share, target):
+@pytest.mark.filterwarnings("ignore")
+def test_one_fit(race, n, p, rho, share, celer_tol, skglm_tol, target):
     X, y = problem(n, p, rho)
     alpha = share * np.abs(X.T @ y).max() / n
+    skglm.Lasso(alpha / share / 2, fit_intercept=False).fit(X, y)  # compiles
 
-    def gap(w):
-        return relative_gap(X, y, alpha, w)
+    def solver(estimator, tol=GAP, **options):
+        return lambda: estimator(alpha, fit_intercept=False, tol=tol, **options).fit(X, y).coef_
 
-    def solver(estimator, **options):
-        return lambda tol: estimator(alpha, fit_intercept=False, tol=tol, **options).fit(X, y).coef_
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        peers = {
-            "celer": loosest(solver(celer.Lasso, max_iter=1000), gap, GAP / 2.0 ** np.arange(9)),
-            # skglm's tol bounds the violation of the optimality conditions.
-            "skglm": loosest(
-                solver(skglm.Lasso, max_iter=1000), gap, alpha * 1e-3 / 2.0 ** np.arange(15)
-            ),
-            "scikit-learn": lambda: solver(Lasso, max_iter=10**6, copy_X=False)(GAP),
-        }
-        ratio = race(
-            f"Lasso, {n:,} × {p:,}, ρ = {rho}, λ = {share} λmax",
-            lambda: solver(DALLasso)(GAP),
-            peers,
-            kind="fit",
-            accuracy=gap,
-            metric="duality gap / |y|²",
-            method="Gaussian columns with AR(1) correlation ρ, in Fortran order. Each peer runs at "
-            "the loosest tolerance, in steps of two, that reaches a gap of 1e-6 |y|².",
-            target=target,
-            rounds=15,
-        )
+    cut_short = p > 5000
+    ratio = race(
+        f"Lasso, {n:,} × {p:,}, ρ = {rho}, λ = {share} λmax",
+        solver(DALLasso),
+        {
+            "celer": solver(celer.Lasso, celer_tol, max_iter=1000),
+            "skglm": solver(skglm.Lasso, alpha * skglm_tol, max_iter=1000),
+            "scikit-learn": solver(Lasso, max_iter=3000 if cut_short else 10**6, copy_X=False),
+        },
+        kind="fit",
+        accuracy=lambda w: relative_gap(X, y, alpha, w),
+        metric="duality gap / |y|²",
+        method="Gaussian columns with AR(1) correlation ρ, in Fortran order. Each solver runs at "
+        "the loosest tolerance that reaches a gap of 1e-6 |y|²."
+        + " scikit-learn is stopped after 3,000 epochs, short of that gap."
+        * cut_short,
+        target=target,
+        rounds=7 if n * p <= 10**6 else 3,
+    )
     assert ratio >= (target or 0)
 
 
@@ -93,11 +83,11 @@ def test_cross_validation(race, n, p):
             lambda: DALLassoCV(**options).fit(X, y),
             {
                 "scikit-learn": lambda: LassoCV(max_iter=10**5, **options).fit(X, y),
-                "celer": lambda: celer.LassoCV(**options).fit(X, y),
             },
             kind="fit",
             accuracy=lambda fit: fit.mse_path_.mean(axis=1).min(),
             metric="least held-out mean squared error",
-            method="100 alphas and 5 folds, each solved to a gap of 1e-6 |y|².",
+            method="100 alphas and 5 folds, each solved to a gap of 1e-6 |y|². celer's LassoCV "
+            "does not run with this scikit-learn.",
             rounds=3,
         )

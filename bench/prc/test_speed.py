@@ -5,7 +5,6 @@ import pytest
 from scipy.signal import lfilter
 from sklearn.linear_model import LassoCV, lasso_path
 
-from neurofast.lasso._moments import squared_error
 from neurofast.prc import PhaseResponse, SpikeResponseModel, fourier_basis, penalty_weights
 from neurofast.prc._averaging import Averages, AveragingProblem
 from neurofast.prc._charge import binned_charge
@@ -21,10 +20,10 @@ PHASE = (np.arange(200) + 0.5) / 200
 
 def scikit_learn_grid(problem, grid, lams):
     errors = np.empty((grid.n_folds, len(grid.rs), len(grid.alphas), len(lams)))
-    for fold, held in enumerate(fold_blocks(len(problem.sizes), grid.n_folds)):
-        test = problem.testing(held)
-        for i, r in enumerate(grid.rs):
-            moments = problem.training(1 - held, r)
+    held = fold_blocks(len(problem.sizes), grid.n_folds)
+    tests = problem.testing(held)
+    for i, r in enumerate(grid.rs):
+        for fold, moments in enumerate(problem.training(1 - held, r)):
             slopes = moments[0, 1:] / (moments[0, 0] or 1)
             reduced = moments[1:, 1:] - np.outer(slopes, moments[0, 1:])
             for j, alpha in enumerate(grid.alphas):
@@ -41,16 +40,19 @@ def scikit_learn_grid(problem, grid, lams):
                     check_input=False,
                 )[1]
                 coefs = path.T * scale
-                coefs = np.column_stack([slopes[-1] - coefs @ slopes[:-1], coefs])
-                errors[fold, i, j] = squared_error(test, coefs)
+                z = np.column_stack([slopes[-1] - coefs @ slopes[:-1], coefs, -np.ones(len(lams))])
+                errors[fold, i, j] = np.einsum("ij,ij->i", z @ tests[fold], z)
     return errors
 
 
 @pytest.mark.parametrize("method", ["regression", "wsta", "joint"])
-def test_grid(race, method):
+def test_grid(race, method, monkeypatch):
     intervals = Intervals(*as_sweeps(*CELL.simulate(1001), DT, 0), drift_window=50)
     if method == "regression":
+        # The ramp and the parabola make the design singular, which stalls coordinate descent.
+        monkeypatch.setattr("neurofast.prc._regression.shapes", lambda *_: np.eye(41))
         problem = RegressionProblem(Moments(intervals, 20, 100, intervals.periods), False)
+        problem.orders = problem.orders[:40]
     else:
         problem = AveragingProblem(intervals, Averages(intervals, 100, 100, True), 20)
     grid = PhaseResponse(method=method)._checked_grid()
@@ -63,10 +65,11 @@ def test_grid(race, method):
         kind="kernel",
         accuracy=lambda errors: errors.mean(axis=0).min(),
         metric="least held-out error",
-        method="The default grid on 1,000 spikes of the paper's cell. Both start from each fold's "
-        "Gram matrix, warm-start along λ and stop at a gap of 1e-8; the peer's checks are off.",
+        method="The default grid and the Fourier basis alone, on 1,000 spikes of the paper's "
+        "cell. Both start from each fold's Gram matrix, warm-start along λ and stop at a gap of "
+        "1e-8; the peer's input checks are off.",
         target=20,
-        rounds=7,
+        rounds=4 if method == "joint" else 10,
     )
     assert ratio >= 20
 

@@ -1,6 +1,6 @@
 from neurofast._checks import FloatArray, IntArray
 
-def dal_path(
+def dal_paths(
     gram: FloatArray,
     b: FloatArray,
     yy: float,

@@ -1,55 +1,72 @@
-"""Many lasso paths on one small problem that is known only by its second moments."""
+"""Many lasso paths on small problems that are known only by their second moments."""
 
 import numpy as np
 
 from neurofast._checks import FloatArray
-from neurofast.lasso._dal import dal_path
+from neurofast._threads import map_threads
+from neurofast.lasso._dal import dal_paths
 
 # Neighbours on a path are so close that one long proximal step leads from each to the next.
 _PATH_ETA = 1e8
 _ROUNDING = 1e-12
+_MAX_ITER = 200
 
 
-class MomentLasso:
+class MomentLassos:
     """Minimises mean((y − Xw)²) + λ Σ weights |w| over all columns but the first, which is free.
 
-    `moments` is the mean of zz' for z = (x, y). It is reduced once, for any weights and λ.
+    `moments` [problem, :, :] is the mean of zz' for z = (x, y). Each problem is reduced once, for
+    any weights and λ. `converged` says whether every duality gap so far reached tol × mean(y²).
     """
 
-    def __init__(self, moments: FloatArray) -> None:
-        first = moments[0, 1:]
-        self._slopes = first / moments[0, 0] if moments[0, 0] > 0 else np.zeros(len(first))
-        reduced = moments[1:, 1:] - self._slopes[:, None] * first
-        squares = reduced.diagonal()[:-1]
-        self._alive = squares > _ROUNDING * moments.diagonal()[1:-1]
-        self._scale = np.where(self._alive, squares, 1) ** -0.5
-        factors = self._scale * self._alive
-        self._gram = reduced[:-1, :-1] * factors * factors[:, None]
-        self._b = reduced[-1, :-1] * factors
-        self._yy = max(reduced[-1, -1], _ROUNDING * moments[-1, -1])
+    def __init__(self, moments: FloatArray, tol: float) -> None:
+        first, pivots = moments[:, 0, 1:], moments[:, 0, :1]
+        self._slopes = first / np.where(pivots > 0, pivots, np.inf)
+        reduced = moments[:, 1:, 1:] - self._slopes[:, :, None] * first[:, None]
+        squares = reduced.diagonal(0, 1, 2)[:, :-1]
+        alive = squares > _ROUNDING * moments.diagonal(0, 1, 2)[:, 1:-1]
+        self._scales = np.where(alive, squares, 1) ** -0.5
+        factors = self._scales * alive
+        self._grams = reduced[:, :-1, :-1] * (factors[:, :, None] * factors[:, None])
+        self._b = reduced[:, -1, :-1] * factors
+        self._yy = np.maximum(reduced[:, -1, -1], _ROUNDING * moments[:, -1, -1])
+        self._tols, self._start = tol * self._yy, np.zeros(squares.shape[1])
+        self.converged = True
 
     def largest_lam(self, weights: FloatArray) -> float:
-        """The least λ at which only the free coefficient is left, for any row of `weights`."""
-        return float(2 * np.max(np.abs(self._b) / self._scale / weights, initial=0))
+        """The least λ that leaves only the free coefficient, in any problem and row of weights."""
+        return float(2 * np.max(np.abs(self._b / self._scales)[:, None] / weights))
 
-    def paths(
-        self, weights: FloatArray, lams: FloatArray, tol: float, max_iter: int = 200
-    ) -> tuple[FloatArray, bool]:
-        """w [row of weights, λ, column], and whether each duality gap is below tol × mean(y²)."""
-        coefs = np.empty((len(weights), len(lams), 1 + len(self._b)))
-        start, tol, converged = np.zeros(len(self._b)), tol * self._yy, True
-        for path, penalties in zip(coefs, weights * self._scale / 2, strict=True):
-            scaled, gaps, _, _ = dal_path(
-                self._gram, self._b, self._yy, penalties, lams, start, _PATH_ETA, tol, max_iter
-            )
-            np.multiply(scaled, self._scale, out=path[:, 1:])
-            converged &= gaps.max() <= tol
-        coefs[..., 0] = self._slopes[-1] - coefs[..., 1:] @ self._slopes[:-1]
-        return coefs, bool(converged)
+    def paths(self, weights: FloatArray, lams: FloatArray) -> FloatArray:
+        """w [problem, row of weights, λ, column]."""
+        paths = []
+        for index, (scales, slopes) in enumerate(zip(self._scales, self._slopes, strict=True)):
+            penalised = self._solve(index, weights, lams) * scales
+            paths.append(np.dstack([slopes[-1] - penalised @ slopes[:-1], penalised]))
+        return np.array(paths)
 
+    def errors(
+        self, tests: FloatArray, weights: FloatArray, lams: FloatArray, n_jobs: int | None = None
+    ) -> FloatArray:
+        """mean((y − Xw)²) [problem, row of weights, λ] under other moments [problem, :, :]."""
+        # Moving the moments into the solver's coordinates is cheaper than moving every w out.
+        half = tests[:, 0, 1:] - tests[:, 0, :1] * self._slopes / 2
+        cross = self._slopes[:, :, None] * half[:, None]
+        tests = tests[:, 1:, 1:] - cross - cross.swapaxes(1, 2)
+        quadratic = tests[:, :-1, :-1] * (self._scales[:, :, None] * self._scales[:, None])
+        linear = 2 * tests[:, -1, :-1] * self._scales
 
-def squared_error(moments: FloatArray, coefs: FloatArray) -> FloatArray:
-    """mean((y − Xw)²) of each w in coefs [..., column]."""
-    flat = coefs.reshape(-1, coefs.shape[-1])
-    varying = np.einsum("ij,ij->i", flat @ moments[:-1, :-1], flat) - flat @ (2 * moments[-1, :-1])
-    return (moments[-1, -1] + varying).reshape(coefs.shape[:-1])
+        def varying(index: int) -> FloatArray:
+            w = self._solve(index, weights, lams).reshape(-1, len(self._start))
+            return np.einsum("ij,ij->i", w @ quadratic[index], w) - w @ linear[index]
+
+        errors = tests[:, -1, -1:] + map_threads(varying, range(len(tests)), n_jobs)
+        return errors.reshape(len(tests), len(weights), len(lams))
+
+    def _solve(self, index: int, weights: FloatArray, lams: FloatArray) -> FloatArray:
+        problem = self._grams[index], self._b[index], self._yy[index]
+        penalties, tol = weights * (self._scales[index] / 2), self._tols[index]
+        w, gaps, _, _ = dal_paths(*problem, penalties, lams, self._start, _PATH_ETA, tol, _MAX_ITER)
+        if not gaps.max() <= tol:
+            self.converged = False
+        return w

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neurofast._checks import FloatArray, IntArray
-from neurofast.lasso._dal import dal_path
+from neurofast.lasso._dal import dal_paths
 from neurofast.lasso._design import Design
 
 _FIRST_ETA = 100.0
@@ -13,6 +13,7 @@ _FEW_COLUMNS = 100
 _MAX_PATH_COLUMNS = 1000  # of one Gram matrix for a whole path
 _GROWTH = 0.5  # of the working set, beyond the support
 _DESCENT = 0.4  # of the penalty in one round: a smaller one would fill the set with bad columns
+_ROUND_STEPS = 10
 _GAP_SHARE = 0.05  # of its gap that a round may leave
 
 
@@ -50,11 +51,11 @@ def solve_path(
     coefs = np.zeros((len(alphas), len(weights)))
     if len(columns) <= max(_FEW_COLUMNS, min(len(y), _MAX_PATH_COLUMNS) * (len(alphas) > 1)):
         rows, norms = design.unit_columns(columns)
-        scaled, gaps, n_iter, _ = dal_path(
+        (scaled,), (gaps,), (n_iter,), _ = dal_paths(
             rows @ rows.T,
             rows @ target,
             yy,
-            weights[columns] / norms,
+            weights[None, columns] / norms,
             alphas,
             start[columns] * norms,
             _FIRST_ETA,
@@ -89,25 +90,28 @@ class _WorkingSet:
 
     def solve(self, alpha: float, tol: float, max_iter: int) -> tuple[float, int]:
         """Move to the solution at `alpha`; returns its duality gap and the proximal steps taken."""
-        n_iter = 0
+        n_iter, stage, spare = 0, np.inf, _FEW_COLUMNS
         self._eta = max(self._eta / 25, _FIRST_ETA)
         while (gap := self._gap(alpha)) > tol and n_iter < max_iter:
-            stage = max(alpha, _DESCENT * self._pull.max())
+            wanted = max(alpha, _DESCENT * self._pull.max())
+            if wanted > stage:  # near-copies of a few columns crowded the others out of the set
+                spare *= 2
+            stage = min(stage, wanted)
             goal = max(_GAP_SHARE * self._gap(stage), tol / 2)
-            self._renew()
-            path, _, steps, self._eta = dal_path(
+            self._renew(spare)
+            path, _, steps, self._eta = dal_paths(
                 self._gram,
                 self._rows @ self._target,
                 float(self._target @ self._target),
-                self._weights[self.columns] / self.norms,
+                self._weights[None, self.columns] / self.norms,
                 np.array([stage]),
                 self.w,
                 self._eta,
                 goal,
-                min(max_iter - n_iter, 10),
+                min(max_iter - n_iter, _ROUND_STEPS),
             )
-            self.w = path[0]
-            n_iter += steps[0]
+            self.w = path[0, 0]
+            n_iter += steps[0, 0]
             self._measure()
         return gap, max(n_iter, 1)
 
@@ -125,12 +129,12 @@ class _WorkingSet:
         loss = self._residual @ self._residual / 2
         return float((1 - shrink) ** 2 * loss + penalty - shrink * self.w @ self._products)
 
-    def _renew(self) -> None:
-        """Keep the support, and fill up with the columns of the strongest pull."""
+    def _renew(self, spare: int) -> None:
+        """Keep the support, and add at least `spare` columns of the strongest pull."""
         support = self.columns[self.w != 0]
         priority = np.where(self._reach > 0, self._pull, -1)
         priority[support] = np.inf
-        size = len(support) + max(_FEW_COLUMNS, int(_GROWTH * len(support)))
+        size = len(support) + max(spare, int(_GROWTH * len(support)))
         size = min(size, int(np.count_nonzero(priority >= 0)))
         chosen = np.zeros(len(priority), bool)
         chosen[np.argpartition(priority, -size)[-size:]] = True
@@ -140,10 +144,12 @@ class _WorkingSet:
 
         rows, norms = self._design.unit_columns(added)
         self._reach[added[~rows.any(axis=1)]] = 0  # the pull of a vanished column is rounding
-        self._rows = np.concatenate([self._rows[kept], rows])
-        gram, old = np.empty((size, size)), len(kept)
+        old, previous = len(kept), self._rows
+        self._rows, gram = np.empty((size, rows.shape[1])), np.empty((size, size))
+        previous.take(kept, 0, self._rows[:old], "clip")  # this mode needs no buffer
+        self._rows[old:] = rows
         gram[:old, :old] = self._gram.take(kept, 0).take(kept, 1)
-        np.matmul(rows, self._rows.T, out=gram[old:])
+        gram[old:, :old], gram[old:, old:] = rows @ self._rows[:old].T, rows @ rows.T
         gram[:old, old:] = gram[old:, :old].T
         self._gram = gram
         self.columns = np.concatenate([self.columns[kept], added])

@@ -37,7 +37,7 @@ def _draw_curve(axes: "Axes", fit: "PhaseResponse") -> None:
     if len(fit.bootstrap_coef_):
         lower, upper = fit.confidence_band(phase)
         axes.fill_between(phase, lower, upper, alpha=0.3, linewidth=0, label="95% band")
-    axes.plot(phase, fit.predict(phase), label=fit.method.capitalize().replace("Wsta", "Lasso"))
+    axes.plot(phase, fit.predict(phase), label=f"Fit ({fit.method})")
     axes.set(
         xlim=(0, 1),
         xlabel="Phase since the last spike",

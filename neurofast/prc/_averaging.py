@@ -59,10 +59,11 @@ class Averages:
         self._intervals, self._n_points, self._n_blocks = intervals, n_points, n_blocks
         # Higher harmonics would feel the width of a sample or of a point.
         n_probes = int(np.clip(min(intervals.lengths.mean(), n_points) / 8, 1, _PROBED_HARMONICS))
-        self._probes = fourier_basis(bin_centres(n_points), n_probes)[:, 1:]
+        self._probes = fourier_basis(bin_centres(n_points), n_probes)
+        self._probes[:, 1:] *= np.sqrt(2)
         self.sizes = np.diff(intervals.part_edges(n_blocks)).astype(float)
         self.wsta, self.sta = np.zeros((2, n_blocks, n_points))
-        power = np.zeros(2 * n_probes + 1)
+        power = np.zeros(2 * n_probes + 2)
         for _, pieces in intervals.batches(self._sum_batch, "Averaging"):
             for block, weighted, plain, squares in pieces:
                 self.wsta[block] += weighted
@@ -70,14 +71,24 @@ class Averages:
                 power += squares
         # The trends of the period take two degrees of freedom each out of the weights.
         self.wsta /= max(1 - 2 * intervals.n_segments / len(intervals), 0.5)
-        # σ² as each harmonic sees it: equal, if the noise is white.
         power *= intervals.dt / intervals.lengths.sum()
-        self.intensities, self._broadband = power[:-1].reshape(2, -1).sum(axis=0), power[-1]
+        self._intensities, self._broadband = power[:-1], power[-1]
+        self.intensity = self._intensities.mean() or 1.0
 
     def is_white(self) -> bool:
         """Whether the power is level over the low harmonics, and no greater above them."""
+        levels = self._intensities[1:].reshape(2, -1).mean(axis=0)
         allowed = 1.5 * np.exp(6 / np.sqrt(self.sizes.sum()))
-        return bool(max(self.intensities.max(), self._broadband) < allowed * self.intensities.min())
+        return bool(max(levels.max(), self._broadband) < allowed * levels.min())
+
+    def points(self) -> FloatArray:
+        """Equation (9) on each block's sum, with σ² as measured in each low Fourier component.
+
+        That a component's power is off its expectation by chance is the WSTA's largest error.
+        """
+        own = np.maximum(self._intensities, self.intensity / 100)
+        corrections = self.wsta @ self._probes / self._n_points * (self.intensity / own - 1)
+        return (self.wsta + corrections @ self._probes.T) / self.intensity
 
     def _sum_batch(self, rows: slice) -> list[tuple[int, FloatArray, FloatArray, FloatArray]]:
         intervals, n, sums = self._intervals, self._n_points, []
@@ -115,18 +126,24 @@ class AveragingProblem:
         self.sizes = averages.sizes
         self.shapes = np.eye(1 + 2 * n_harmonics)
         self.orders = penalty_weights(n_harmonics, 1)[1:]
-        intensity = averages.intensities.mean() or 1.0
-        self.points = averages.wsta / intensity
+        self.points = averages.points()
         # τ runs against the phase, so equation (12) changes its sign.
-        self._slopes = -spread * averages.sta / intensity
-        self._basis = fourier_basis(phase, n_harmonics)
-        self._derivative = spread * fourier_derivative(phase, n_harmonics)
+        slopes = -spread * averages.sta / averages.intensity
+        self._data = np.hstack([self.points, slopes])
+        basis = fourier_basis(phase, n_harmonics)
+        derivative = spread * fourier_derivative(phase, n_harmonics)
+        self._design = np.vstack([basis, derivative])
+        self._grams = basis.T @ basis / len(phase), derivative.T @ derivative / len(phase)
 
     def training(self, counts: FloatArray, r: float) -> FloatArray:
-        shares = counts / (counts @ self.sizes)
-        curve = np.column_stack([self._basis, shares @ self.points])
-        slope = np.column_stack([self._derivative, shares @ self._slopes])
-        return (r * (curve.T @ curve) + (1 - r) * (slope.T @ slope)) / len(curve)
+        data = counts @ self._data / (counts @ self.sizes)[:, None]
+        n_points, width = self.points.shape[1], len(self.shapes) + 1
+        weighted = data * np.repeat([r, 1 - r], n_points) / n_points
+        moments = np.empty((len(counts), width, width))
+        moments[:, :-1, :-1] = r * self._grams[0] + (1 - r) * self._grams[1]
+        moments[:, -1, :-1] = moments[:, :-1, -1] = weighted @ self._design
+        moments[:, -1, -1] = np.einsum("ij,ij->i", weighted, data)
+        return moments
 
     def testing(self, counts: FloatArray) -> FloatArray:
         return self.training(counts, 1)

@@ -119,9 +119,10 @@ class PhaseResponse(Estimator):
         grid, rng = self._checked_grid(), random_generator(self.random_state)
         intervals = self._intervals(stimulus, spike_times, dt, t_start)
         intervals.require_stimulus()
-        if len(intervals) < self.cv:
-            raise ValueError(f"cv={self.cv} folds exceed the {len(intervals)} intervals; lower it.")
-        n_blocks = self.cv * max(min(_BLOCKS, len(intervals)) // self.cv, 1)
+        most = min(_BLOCKS, len(intervals))
+        if self.cv > most:
+            raise ValueError(f"cv must be at most {most} for {len(intervals)} intervals.")
+        n_blocks = most - most % self.cv
         with single_threaded_blas():
             if self.method == "regression":
                 self.points_ = None

@@ -89,7 +89,7 @@ class RegressionProblem:
         self._blindness = moments.blindness()
 
     def training(self, counts: FloatArray, r: float = 1) -> FloatArray:
-        return np.tensordot(counts / (counts @ self.sizes), self._sums, 1)
+        return np.tensordot(counts / (counts @ self.sizes)[:, None], self._sums, 1)
 
     def testing(self, counts: FloatArray) -> FloatArray:
         return self.training(counts)
@@ -124,7 +124,7 @@ def regress(
     even, periods = fit_to(intervals.periods, None)
     if abs(periods.mean() / intervals.periods.mean() - 1) > _PERIOD_SHIFT:
         even, periods = fit_to(periods, None)  # pulses of one sign moved the mean interval
-    variance = even.problem.testing(np.ones(n_blocks))[-1, -1]
+    variance = even.problem.testing(np.ones((1, n_blocks)))[0, -1, -1]
     if variance - even.error.mean() < _WEAK_ADVANCE**2 or max_iter == 0:
         return even, periods, 0
 

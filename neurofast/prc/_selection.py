@@ -6,11 +6,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from neurofast._checks import FloatArray
-from neurofast._threads import map_threads
-from neurofast.lasso._moments import MomentLasso, squared_error
+from neurofast.lasso._moments import MomentLassos
 
 GAP = 1e-8  # of each solve, as a share of the mean square of its data
 _LAM_SHARES = np.geomspace(1, 1e-6, 61)
+_REFITS = 25  # whose moments are in memory at once
 _BOOTSTRAP_LAM = 0.25  # at the full λ, replicates would share the fit's shrinkage and hide it
 
 
@@ -22,7 +22,7 @@ class Problem(Protocol):
     orders: FloatArray  # the k of each later column
 
     def training(self, counts: FloatArray, r: float) -> FloatArray:
-        """Second moments of (columns, data), with each block taken `counts` times."""
+        """Second moments [fit, :, :] of (columns, data), each block taken counts[fit] times."""
 
     def testing(self, counts: FloatArray) -> FloatArray:
         """The same, for the error by which every r is judged."""
@@ -63,25 +63,21 @@ def cross_validate(
 ) -> tuple[FloatArray, bool]:
     """Held-out error [fold, r, α, λ], and whether every solve converged."""
     weights = problem.orders ** grid.alphas[:, None]
-
-    def one_fold(held: FloatArray) -> tuple[FloatArray, bool]:
-        test, errors, converged = problem.testing(held), [], True
-        for r in grid.rs:
-            coefs, done = MomentLasso(problem.training(1 - held, r)).paths(weights, lams, GAP)
-            errors.append(squared_error(test, coefs))
-            converged &= done
-        return np.array(errors), converged
-
-    folds = map_threads(one_fold, fold_blocks(len(problem.sizes), grid.n_folds), n_jobs)
-    return np.array([errors for errors, _ in folds]), all(done for _, done in folds)
+    held = fold_blocks(len(problem.sizes), grid.n_folds)
+    tests, errors, converged = problem.testing(held), [], True
+    for r in grid.rs:
+        lassos = MomentLassos(problem.training(1 - held, r), GAP)
+        errors.append(lassos.errors(tests, weights, lams, n_jobs))
+        converged &= lassos.converged
+    return np.stack(errors, axis=1), converged
 
 
 def lam_grid(problem: Problem, grid: Grid) -> FloatArray:
     if grid.lams is not None:
         return grid.lams
-    weights, everything = problem.orders ** grid.alphas[:, None], np.ones(len(problem.sizes))
-    tops = [MomentLasso(problem.training(everything, r)).largest_lam(weights) for r in grid.rs]
-    return (max(tops) or 1.0) * _LAM_SHARES
+    everything = np.ones((1, len(problem.sizes)))
+    lassos = MomentLassos(np.concatenate([problem.training(everything, r) for r in grid.rs]), GAP)
+    return (lassos.largest_lam(problem.orders ** grid.alphas[:, None]) or 1.0) * _LAM_SHARES
 
 
 def select(problem: Problem, grid: Grid, n_jobs: int | None) -> Selection:
@@ -139,6 +135,9 @@ def refit(
 ) -> tuple[FloatArray, bool]:
     """Fourier coefficients for each row of counts [fit, block], and whether all converged."""
     weights, lams = problem.orders[None] ** alpha, lam * np.array([27.0, 9, 3, 1])
-    fits = [MomentLasso(problem.training(row, r)).paths(weights, lams, GAP) for row in counts]
-    coefs = np.reshape([path[0, -1] for path, _ in fits], (-1, problem.shapes.shape[1]))
-    return coefs @ problem.shapes.T, all(done for _, done in fits)
+    coefs, converged = np.empty((len(counts), len(problem.shapes))), True
+    for first in range(0, len(counts), _REFITS):
+        lassos = MomentLassos(problem.training(counts[first : first + _REFITS], r), GAP)
+        coefs[first : first + _REFITS] = lassos.paths(weights, lams)[:, 0, -1] @ problem.shapes.T
+        converged &= lassos.converged
+    return coefs, converged

@@ -31,11 +31,11 @@ cdef struct Problem:
     double* c
     double* next_u
     double* next_c
-    double* sign  # of the soft threshold: 0 outside the active set
     double* work
     double* last_w  # the solution before w on the path, and its c
     double* last_c
-    char* factored
+    int* sign  # of the soft threshold: 0 outside the active set
+    int* factored
     bint settled  # whether the active set stayed the same during the last solve
     cholesky.Factor factor
 
@@ -76,11 +76,13 @@ cdef void factor_active_set(Problem* s) noexcept nogil:
     cdef cholesky.Factor* f = &s.factor
     cdef Py_ssize_t i, j, active = 0, changes = 0
     cdef double z, ridge = 1 / s.eta
+    cdef int sign
     for j in range(s.p):
         z = s.c[j] + s.w[j] * ridge
-        s.sign[j] = (z > s.lam[j]) - (z < -s.lam[j])
-        active += s.sign[j] != 0
-        changes += (s.sign[j] != 0) != s.factored[j]
+        sign = (z > s.lam[j]) - (z < -s.lam[j])
+        s.sign[j] = sign
+        active += sign & 1
+        changes += (sign & 1) ^ s.factored[j]
     s.settled &= changes == 0
     if ridge != f.ridge or changes > 6 + active // 16:
         f.ridge, f.size = ridge, 0
@@ -92,7 +94,7 @@ cdef void factor_active_set(Problem* s) noexcept nogil:
         if cholesky.refactor(f):
             return
         f.size = 0
-        memset(s.factored, 0, s.p)
+        memset(s.factored, 0, s.p * sizeof(int))
     elif changes == 0:
         return
     for i in range(f.size - 1, -1, -1):
@@ -100,7 +102,7 @@ cdef void factor_active_set(Problem* s) noexcept nogil:
             s.factored[f.columns[i]] = False
             cholesky.remove(f, i)
     for j in range(s.p):
-        if s.sign[j] != 0 and not s.factored[j]:
+        if (s.sign[j] & 1) > s.factored[j]:
             s.factored[j] = True
             cholesky.append(f, j, s.work)
 
@@ -229,44 +231,47 @@ cdef bint extrapolate(Problem* s, double ratio, double tol, double* gap) noexcep
     return True
 
 
-def dal_path(
-    const double[:, ::1] gram, const double[::1] b, double yy, const double[::1] weights,
+def dal_paths(
+    const double[:, ::1] gram, const double[::1] b, double yy, const double[:, ::1] weights,
     const double[::1] lams, const double[::1] start, double eta, double tol, Py_ssize_t max_iter,
 ):
-    """Minimise w'Gw / 2 - b'w + lam sum(weights |w|) for each of `lams`, each from the last.
+    """Minimise w'Gw / 2 - b'w + lam sum(weights |w|) along `lams`, for each row of `weights`.
 
     G has a unit (or zero) diagonal, the weights are positive and yy is |y|^2. A solve ends when
     its duality gap is at most `tol`, or after `max_iter` proximal steps.
-    Returns w [lam, column], the gaps, the numbers of steps, and the last step length eta.
+    Returns w [row, lam, column], the gaps, the numbers of steps, and the last step length eta.
     """
-    cdef Py_ssize_t i, j, p = b.shape[0], n_lams = lams.shape[0]
-    if not p == gram.shape[0] == gram.shape[1] == weights.shape[0] == start.shape[0]:
+    cdef Py_ssize_t row, i, j, p = b.shape[0]
+    if not p == gram.shape[0] == gram.shape[1] == weights.shape[1] == start.shape[0]:
         raise ValueError("gram, b, weights and start must agree in their number of columns.")
-    coefs, gaps = np.empty((n_lams, p)), np.zeros(n_lams)
-    n_iter = np.zeros(n_lams, np.intp)
+    shape = weights.shape[0], lams.shape[0]
+    coefs, gaps, n_iter = np.empty((*shape, p)), np.zeros(shape), np.zeros(shape, np.intp)
     if p == 0:
         return coefs, gaps, n_iter, eta
-    cdef double[:, ::1] coef_view = coefs, space = np.empty((p + 11, p))
-    cdef double[::1] gap_view = gaps
-    cdef Py_ssize_t[::1] iter_view = n_iter, columns = np.empty(p, np.intp)
-    cdef char[::1] factored = np.zeros(p, np.int8)
+    cdef double[:, :, ::1] coef = coefs
+    cdef double[:, ::1] gap = gaps, space = np.empty((p + 10, p))
+    cdef Py_ssize_t[:, ::1] steps = n_iter
+    cdef Py_ssize_t[::1] columns = np.empty(p, np.intp)
+    cdef int[:, ::1] flags = np.zeros((2, p), np.intc)
     cdef double ratio
     cdef Problem s = Problem(
         p=p, b=&b[0], yy=yy, eta=eta, lam=&space[0, 0], w=&space[1, 0], u=&space[2, 0],
-        c=&space[3, 0], next_u=&space[4, 0], next_c=&space[5, 0], sign=&space[6, 0],
-        work=&space[7, 0], last_w=&space[8, 0], last_c=&space[9, 0], factored=&factored[0],
+        c=&space[3, 0], next_u=&space[4, 0], next_c=&space[5, 0], work=&space[6, 0],
+        last_w=&space[7, 0], last_c=&space[8, 0], sign=&flags[0, 0], factored=&flags[1, 0],
         settled=False,
-        factor=cholesky.Factor(&gram[0, 0], &space[11, 0], &space[10, 0], &columns[0], p, 0, 0),
+        factor=cholesky.Factor(&gram[0, 0], &space[10, 0], &space[9, 0], &columns[0], p, 0, 0),
     )
     with nogil:
-        copy(&s, &start[0], s.w)
-        restart(&s)
-        for i in range(n_lams):
-            for j in range(p):
-                s.lam[j] = lams[i] * weights[j]
-            ratio = (lams[i] - lams[i - 1]) / (lams[i - 1] - lams[i - 2]) if i > 1 else 0
-            s.settled &= 0 < ratio <= 1.5  # a longer reach would magnify rounding errors
-            if not extrapolate(&s, ratio, tol, &gap_view[i]):
-                iter_view[i] = minimise(&s, tol, max_iter, &gap_view[i])
-            copy(&s, s.w, &coef_view[i, 0])
+        for row in range(weights.shape[0]):
+            s.eta = eta
+            copy(&s, &start[0], s.w)
+            restart(&s)
+            for i in range(lams.shape[0]):
+                for j in range(p):
+                    s.lam[j] = lams[i] * weights[row, j]
+                ratio = (lams[i] - lams[i - 1]) / (lams[i - 1] - lams[i - 2]) if i > 1 else 0
+                s.settled &= 0 < ratio <= 1.5  # a longer reach would magnify rounding errors
+                if not extrapolate(&s, ratio, tol, &gap[row, i]):
+                    steps[row, i] = minimise(&s, tol, max_iter, &gap[row, i])
+                copy(&s, s.w, &coef[row, i, 0])
     return coefs, gaps, n_iter, s.eta

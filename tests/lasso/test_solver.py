@@ -7,8 +7,8 @@ from scipy import sparse
 from sklearn.linear_model import Lasso
 
 from neurofast.lasso import DALLasso
-from neurofast.lasso._dal import dal_path
-from neurofast.lasso._moments import MomentLasso, squared_error
+from neurofast.lasso._dal import dal_paths
+from neurofast.lasso._moments import MomentLassos
 
 
 def problem(n, p, seed=0, rho=0.7):
@@ -56,7 +56,9 @@ def test_kernel_reaches_the_fixed_point_of_plain_dal(shape):
     X /= np.linalg.norm(X, axis=0)
     weights, lams = np.linspace(1, 2, shape[1]), np.geomspace(8, 0.05, 25)
     w = np.zeros(shape[1])
-    path, gaps, _, _ = dal_path(X.T @ X, X.T @ y, y @ y, weights, lams, w, 1e8, 1e-10, 100)
+    (path,), gaps, _, _ = dal_paths(
+        X.T @ X, X.T @ y, y @ y, weights[None], lams, w, 1e8, 1e-10, 100
+    )
     assert gaps.max() <= 1e-10
     for index in 3, 12, 24:
         for eta in 10.0 ** np.array([0, 1, 2, 3, 4, 5, 5, 6]):
@@ -68,13 +70,13 @@ def test_one_kernel_step_is_one_proximal_step():
     X, y = problem(30, 6)
     X /= np.linalg.norm(X, axis=0)
     lam, start = np.full(6, 1e-3), np.linalg.lstsq(X, y)[0] * 1.01
-    stepped = dal_path(X.T @ X, X.T @ y, y @ y, lam, np.ones(1), start, 3.0, 0, 1)[0][0]
+    stepped = dal_paths(X.T @ X, X.T @ y, y @ y, lam[None], np.ones(1), start, 3.0, 0, 1)[0][0, 0]
     assert_allclose(stepped, plain_proximal_step(X, y, lam, start, 3.0), atol=1e-8)
 
 
 def test_kernel_checks_shapes():
     with pytest.raises(ValueError, match="number of columns"):
-        dal_path(np.eye(2), np.ones(3), 1, np.ones(3), np.ones(1), np.ones(3), 1, 0, 1)
+        dal_paths(np.eye(2), np.ones(3), 1, np.ones((1, 3)), np.ones(1), np.ones(3), 1, 0, 1)
 
 
 @given(
@@ -128,6 +130,19 @@ def test_units_and_offsets_do_not_matter(p, unit, offset):
     assert_allclose(fit.coef_ * unit, expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["copies", "powers"])
+def test_near_copies_do_not_make_the_working_set_cycle(kind, seed):
+    rng = np.random.default_rng(seed)
+    if kind == "copies":
+        X = rng.normal(size=(60, 50))[:, rng.integers(50, size=2000)]
+    else:
+        X = rng.random((40, 1)) ** np.linspace(0, 20, 1500)
+    y = X[:, :3].sum(axis=1) + 0.3 * rng.normal(size=len(X))
+    fit = DALLasso(1e-6, weights=np.ones(X.shape[1]), max_iter=200).fit(X, y)
+    assert plain_gap(X, y, fit, np.ones(len(y))) <= 1e-6 * y.var()
+
+
 def test_no_penalty_is_least_squares():
     X, y = problem(40, 6)
     expected = np.linalg.lstsq(np.column_stack([X, np.ones(40)]), y)[0]
@@ -139,13 +154,15 @@ def test_no_penalty_is_least_squares():
 def test_moments_give_the_fit_of_their_samples():
     X, y = problem(50, 12)
     z, weights, lams = np.column_stack([X, y]), np.arange(12.0), np.geomspace(3, 1e-3, 20)
-    lasso = MomentLasso(z.T @ z / 50)
-    coefs, converged = lasso.paths(weights[None, 1:], lams, 1e-12)
-    assert converged
+    moments = np.array([part.T @ part / len(part) for part in (z[:30], z[30:])])
+    lassos = MomentLassos(moments, 1e-12)
+    coefs = lassos.paths(weights[None, 1:], lams)[0]
+    errors = lassos.errors(moments[::-1], weights[None, 1:], lams)[0]
+    assert lassos.converged
     for lam, coef in zip(lams, coefs[0], strict=True):
-        fit = DALLasso(lam / 2, weights=weights, fit_intercept=False, tol=1e-12).fit(X, y)
-        assert_allclose(coef, fit.coef_, atol=1e-6)
-    assert_allclose(squared_error(z.T @ z / 50, coefs), np.mean((coefs @ X.T - y) ** 2, axis=-1))
-    edge = lasso.largest_lam(weights[1:]) * np.array([1.001, 0.999])
-    entered = lasso.paths(weights[None, 1:], edge, 1e-12)[0][0, :, 1:].any(axis=1)
+        fit = DALLasso(lam / 2, weights=weights, fit_intercept=False, tol=1e-12)
+        assert_allclose(coef, fit.fit(X[:30], y[:30]).coef_, atol=1e-6)
+    assert_allclose(errors, np.mean((coefs @ X[30:].T - y[30:]) ** 2, axis=-1))
+    edge = lassos.largest_lam(weights[1:]) * np.array([1.001, 0.999])
+    entered = lassos.paths(weights[None, 1:], edge)[:, 0, :, 1:].any(axis=(0, 2))
     assert entered.tolist() == [False, True]
