@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import lfilter
 from sklearn.linear_model import LassoCV, lasso_path
 
+from neurofast._threads import single_threaded_blas
 from neurofast.prc import PhaseResponse, SpikeResponseModel, fourier_basis, penalty_weights
 from neurofast.prc._averaging import Averages, AveragingProblem
 from neurofast.prc._charge import binned_charge
@@ -16,6 +17,13 @@ from neurofast.prc._sweeps import as_sweeps
 
 CELL, DT = SpikeResponseModel(), 5e-5
 PHASE = (np.arange(200) + 0.5) / 200
+
+
+@pytest.fixture(autouse=True)
+def _idle_blas():
+    """A threaded product in the set-up leaves BLAS workers spinning through a short race."""
+    with single_threaded_blas():
+        yield
 
 
 def scikit_learn_grid(problem, grid, lams):
@@ -69,7 +77,7 @@ def test_grid(race, method, monkeypatch):
         "cell. Both start from each fold's Gram matrix, warm-start along λ and stop at a gap of "
         "1e-8; the peer's input checks are off.",
         target=20,
-        rounds=4 if method == "joint" else 10,
+        rounds=4 if method == "joint" else 20,
     )
     assert ratio >= 20
 

@@ -21,6 +21,7 @@ def plot_prc(fit: "PhaseResponse") -> "Figure":
     _draw_surface(surface, fit)
     intervals.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
     intervals.plot(*fit._advances, ".", markersize=3, alpha=0.5)
+    intervals.locator_params(nbins=4)
     intervals.set(
         xlabel="Predicted advance (cycles)",
         ylabel="Observed advance (cycles)",
