@@ -1,0 +1,195 @@
+"""The equations of Yoshimoto and Doya as plain functions.
+
+`coef` is the paper's W, indexed [post, pre, tau]. `intercept` is its -ω, in log spikes per second.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.signal import lfilter
+
+from neurofast._checks import FloatArray, finite_array, in_seconds, positive_number
+from neurofast._threads import single_threaded_blas
+from neurofast.connectivity._binning import bin_spikes, epoch_edges
+from neurofast.connectivity._memory import memory_budget, refuse_beyond
+from neurofast.connectivity._passes import Design, Evaluation, Order
+from neurofast.connectivity._sweep import ExpectedCounts
+from neurofast.io import as_spike_trains
+from neurofast.spikes import SpikeTrains
+
+_SHORTEST_TAU, _LONGEST_TAU = 0.05, 1e7  # in bins
+
+
+def checked_taus(taus: ArrayLike) -> FloatArray:
+    array = np.atleast_1d(finite_array(in_seconds(taus, "taus"), "taus", ndim=(0, 1)))
+    if not array.size or array.min() <= 0 or np.unique(array).size < array.size:
+        raise ValueError(f"taus must be distinct, positive times in seconds, not {taus!r}.")
+    return array.copy()
+
+
+def checked_bin_size(bin_size: Any) -> float:
+    return positive_number(in_seconds(bin_size, "bin_size"), "bin_size")
+
+
+def decays(taus: FloatArray, bin_size: float) -> FloatArray:
+    """a = exp(-Δ / τ)"""
+    if taus.min() < _SHORTEST_TAU * bin_size or taus.max() > _LONGEST_TAU * bin_size:
+        raise ValueError(
+            f"taus must lie between {_SHORTEST_TAU:g} and {_LONGEST_TAU:g} times "
+            f"bin_size={bin_size:g}, but run from {taus.min():g} to {taus.max():g}; "
+            "give both in seconds."
+        )
+    return np.exp(-bin_size / taus)
+
+
+def checked_model(
+    coef: ArrayLike, intercept: ArrayLike, n_taus: int, n_units: int | None = None
+) -> tuple[FloatArray, FloatArray]:
+    coef, intercept = finite_array(coef, "coef", 3), finite_array(intercept, "intercept")
+    n = len(intercept) if n_units is None else n_units
+    if coef.shape != (n, n, n_taus) or intercept.shape != (n,) or n == 0:
+        raise ValueError(
+            f"For {n} units and {n_taus} taus, coef must have shape {(n, n, n_taus)} and "
+            f"intercept {(n,)}, not {coef.shape} and {intercept.shape}."
+        )
+    return coef, intercept
+
+
+def _prepare(
+    spikes: SpikeTrains, coef: ArrayLike, intercept: ArrayLike, taus: ArrayLike, bin_size: float
+) -> tuple[Design, FloatArray, FloatArray]:
+    """The design, the weights, and the log of each unit's count in a bin without input."""
+    bin_size = checked_bin_size(bin_size)
+    decay = decays(checked_taus(taus), bin_size)
+    coef, intercept = checked_model(coef, intercept, len(decay), spikes.n_units)
+    return Design(bin_spikes(spikes, bin_size), decay), coef, intercept + math.log(bin_size)
+
+
+def _evaluate(design: Design, coef: FloatArray, bias: FloatArray, order: Order) -> list[Evaluation]:
+    with single_threaded_blas():
+        return design.evaluate(np.arange(len(bias)), coef, bias, order)
+
+
+def _refuse_bins(spikes: SpikeTrains, bin_size: float, columns: int, budget: float) -> None:
+    n_bins = epoch_edges(spikes.epochs, checked_bin_size(bin_size))[-1]
+    what = f"An array of {n_bins} bins by {columns}"
+    refuse_beyond(budget, 8.0 * n_bins * columns, what, "Take a part, with spikes.restrict.")
+
+
+def traces(spikes: Any, taus: ArrayLike, bin_size: float = 0.001) -> FloatArray:
+    """Equation (5b): X[bin, pre, tau], from strictly earlier bins. No fit builds this array."""
+    spikes, taus = as_spike_trains(spikes), checked_taus(taus)
+    _refuse_bins(spikes, bin_size, spikes.n_units * (taus.size + 2), memory_budget(None))
+    bin_size = checked_bin_size(bin_size)
+    events = bin_spikes(spikes, bin_size)
+    counts = np.zeros((events.n_bins, events.n_units))
+    np.add.at(counts, (events.bins, events.units), 1)
+    out = np.empty((*counts.shape, taus.size))
+    for start, stop in zip(events.epoch_bins[:-1], events.epoch_bins[1:], strict=True):
+        for m, a in enumerate(decays(taus, bin_size)):
+            out[start:stop, :, m] = lfilter([0, a], [1, -a], counts[start:stop], axis=0)
+    return out
+
+
+def firing_rate(
+    spikes: Any,
+    coef: ArrayLike,
+    intercept: ArrayLike,
+    taus: ArrayLike,
+    bin_size: float = 0.001,
+    *,
+    max_memory: float | str | None = None,
+) -> FloatArray:
+    """Equation (5a): r[bin, unit] in hertz. The bins of the epochs follow each other."""
+    spikes = as_spike_trains(spikes)
+    _refuse_bins(spikes, bin_size, spikes.n_units, memory_budget(max_memory))
+    design, coef, bias = _prepare(spikes, coef, intercept, taus, bin_size)
+    rate = np.empty((design.events.n_bins, spikes.n_units))
+    for at, sweep in design.sweeps(np.arange(spikes.n_units), coef, bias, single=False):
+        sweep.run([ExpectedCounts(sweep, rate[:, at])])
+    rate /= checked_bin_size(bin_size)
+    return rate
+
+
+def log_likelihood(
+    spikes: Any, coef: ArrayLike, intercept: ArrayLike, taus: ArrayLike, bin_size: float = 0.001
+) -> FloatArray:
+    """Equation (7), for each unit: the sum over bins of z ln r - Δ r."""
+    spikes = as_spike_trains(spikes)
+    sums = _evaluate(*_prepare(spikes, coef, intercept, taus, bin_size), "value")
+    in_counts = np.array([unit.log_at_spikes - unit.expected for unit in sums])
+    return in_counts - spikes.counts * math.log(checked_bin_size(bin_size))
+
+
+def gradient(
+    spikes: Any, coef: ArrayLike, intercept: ArrayLike, taus: ArrayLike, bin_size: float = 0.001
+) -> tuple[FloatArray, FloatArray]:
+    """The derivatives of (7) in `coef` and in `intercept`, in their shapes."""
+    spikes = as_spike_trains(spikes)
+    sums = _evaluate(*_prepare(spikes, coef, intercept, taus, bin_size), "gradient")
+    return -np.array([u.gradient for u in sums]), spikes.counts - [u.expected for u in sums]
+
+
+def hessian(
+    spikes: Any, coef: ArrayLike, intercept: ArrayLike, taus: ArrayLike, bin_size: float = 0.001
+) -> FloatArray:
+    """The second derivatives of (7), [post, parameter, parameter].
+
+    A unit's parameters are its `coef[post].ravel()` and then its intercept.
+    """
+    design, coef, bias = _prepare(as_spike_trains(spikes), coef, intercept, taus, bin_size)
+    size = coef[0].size + 1
+    needed = 16.0 * (len(coef) + 8) * size**2
+    refuse_beyond(memory_budget(None), needed, "The exact Hessian", "Take fewer units.")
+    at_spikes = design.traces_at_spikes(np.arange(len(coef)), single=False)
+    out = np.empty((len(coef), size, size))
+    for post, unit in enumerate(_evaluate(design, coef, bias, "hessian")):
+        out[post, :-1, :-1], out[post, -1, -1] = -unit.curvature, -unit.expected
+        out[post, -1, :-1] = out[post, :-1, -1] = -(unit.gradient + at_spikes[post]).ravel()
+    return out
+
+
+def expected_precision(coef: ArrayLike, a0: float) -> FloatArray:
+    """The E-step for equations (8) to (10): ⟨φ⟩ = (a0 + ½) / (a0 + w² / 2)."""
+    a0 = positive_number(a0, "a0")
+    return (a0 + 0.5) / (a0 + finite_array(coef, "coef", range(4)) ** 2 / 2)
+
+
+def response_function(coef: ArrayLike, taus: ArrayLike, lags: ArrayLike) -> FloatArray:
+    """Equation (11): ρ[..., lag], the change of log rate `lags` seconds after a spike."""
+    coef, taus = finite_array(coef, "coef", (1, 2, 3)), checked_taus(taus)
+    if coef.shape[-1] != taus.size:
+        raise ValueError(f"coef has {coef.shape[-1]} weights a pair, for {taus.size} taus.")
+    lags = finite_array(in_seconds(lags, "lags"), "lags", (0, 1))
+    return coef @ (np.exp(-np.multiply.outer(1 / taus, np.abs(lags))) * (lags >= 0))
+
+
+def efficacy(coef: ArrayLike, taus: ArrayLike, bin_size: float = 0.001) -> FloatArray:
+    """Equation (12): E[post, pre], the response of greatest size at a whole number of bins."""
+    peaks = [
+        rho[np.arange(len(rho)), np.abs(rho).argmax(axis=1)]
+        for rho in responses_by_post(coef, taus, bin_size)
+    ]
+    return np.array(peaks)
+
+
+def responses_by_post(coef: ArrayLike, taus: ArrayLike, bin_size: float) -> Iterator[FloatArray]:
+    """ρ[pre, lag] of each unit in turn: at every bin at first, then in steps of 1%."""
+    taus, bin_size = checked_taus(taus), checked_bin_size(bin_size)
+    n_steps = max(math.log(10 * taus.max() / bin_size) / math.log(1.01), 1)
+    lags = np.unique(np.round(1.01 ** np.arange(n_steps))) * bin_size
+    coef = finite_array(coef, "coef", 3)
+    basis = response_function(np.eye(coef.shape[-1]), taus, lags)
+    return (weights @ basis for weights in coef)
+
+
+def classify(efficacy: ArrayLike, epsilon: float) -> NDArray[np.int8]:
+    """The classes C-, C0 and C+ as -1, 0 and 1. A unit and itself count as unconnected."""
+    efficacy = finite_array(efficacy, "efficacy", 2)
+    strong = np.abs(efficacy) > positive_number(epsilon, "epsilon", or_zero=True)
+    classes = (np.sign(efficacy) * strong).astype(np.int8)
+    np.fill_diagonal(classes, 0)
+    return classes

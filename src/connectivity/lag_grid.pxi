@@ -1,0 +1,86 @@
+# What one pair's likelihood would be if the presynaptic spikes were Poisson: a sum over lags.
+
+from libc.math cimport exp
+
+from blas cimport gemm
+
+cdef enum:
+    MAX_LAGS = 32
+    # Responses are kept within a range that factors safely.
+    LOWEST_RESPONSE = -30
+    HIGHEST_RESPONSE = 10
+
+
+cdef class LagGrid:
+    """A quadrature over the lags after a spike: every bin at first, then ever sparser."""
+
+    cdef int n_taus, n_lags
+    cdef double[::1] widths
+    cdef double[:, ::1] basis  # [tau, lag]
+    cdef double[:, ::1] products  # [lag, (tau, tau)]
+
+    def __init__(self, decay):
+        reach = max(6 / -np.log(decay.max()), 12)
+        edges = np.unique(np.round([*range(1, 9), *np.geomspace(9, reach, 19)]))
+        basis = decay[:, None] ** ((edges[:-1] + edges[1:] - 1) / 2)
+        products = basis[:, None] * basis * (1 + 1e-9 * np.eye(len(decay))[:, :, None])
+        self.n_taus, self.n_lags = basis.shape
+        self.widths, self.basis = np.diff(edges), basis
+        self.products = np.ascontiguousarray(products.reshape(-1, self.n_lags).T)
+
+    cdef void response(self, const double* weights, double* out) noexcept nogil:
+        cdef int m, lag
+        for lag in range(self.n_lags):
+            out[lag] = 0
+        for m in range(self.n_taus):
+            for lag in range(self.n_lags):
+                out[lag] += weights[m] * self.basis[m, lag]
+
+    cdef void counts(self, const double* weights, double* out) noexcept nogil:
+        """Expected counts at each lag, up to scale."""
+        cdef int lag
+        self.response(weights, out)
+        for lag in range(self.n_lags):
+            out[lag] = self.widths[lag] * exp(min(max(out[lag], LOWEST_RESPONSE), HIGHEST_RESPONSE))
+
+    cdef void ideal_factor(self, const double* weights, double* out) noexcept nogil:
+        """The Cholesky factor of the pair's Hessian, up to scale."""
+        cdef double counts[MAX_LAGS]
+        cdef int size = self.n_taus * self.n_taus
+        self.counts(weights, counts)
+        gemm(
+            False, False, 1, size, self.n_lags, 1, counts, MAX_LAGS, &self.products[0, 0], size,
+            0, out, size,
+        )
+        factor(out, self.n_taus)
+
+    def step_fractions(self, const double[:, ::1] weights, const double[:, ::1] step):
+        """How much of its step each pair may take before the exponential outruns its parabola.
+
+        The step adds r to the response. The fraction t is the largest, up to 1, for which
+        sum(counts r (exp(t r) - 1)) <= 1.3 sum(counts r^2).
+        """
+        out = np.ones(weights.shape[0])
+        cdef double[::1] t = out
+        cdef double counts[MAX_LAGS]
+        cdef double r[MAX_LAGS]
+        cdef int64_t pair, lag
+        cdef double peak, excess
+        with nogil:
+            for pair in range(weights.shape[0]):
+                self.response(&step[pair, 0], r)
+                peak = 0
+                for lag in range(self.n_lags):
+                    peak = max(peak, r[lag])
+                if peak <= 0.5:
+                    continue
+                self.counts(&weights[pair, 0], counts)
+                t[pair] = min(1, 60 / peak)
+                while t[pair] * peak > 0.5:
+                    excess = 0
+                    for lag in range(self.n_lags):
+                        excess += counts[lag] * r[lag] * (exp(t[pair] * r[lag]) - 1 - 1.3 * r[lag])
+                    if not excess > 0:
+                        break
+                    t[pair] *= 0.9
+        return out

@@ -1,0 +1,81 @@
+/* The widest vector of this build's instruction set and precision, and 2^x on it. */
+#ifndef NF_VECTOR_H
+#define NF_VECTOR_H
+
+#include <stdint.h>
+
+#if defined(__AVX512DQ__)
+#include <immintrin.h>
+#define VECTOR_BYTES 64
+#elif defined(__AVX2__)
+#define VECTOR_BYTES 32
+#else
+#define VECTOR_BYTES 16
+#endif
+
+/* EXP2 holds a Chebyshev fit of 2^r on [0, 1], highest power first, good to the last bit or two.
+ * Exponents are capped so that a wild trial step gives a huge objective rather than NaN. */
+#if NF_SINGLE
+typedef float real;
+typedef uint32_t word;
+enum { MANTISSA_BITS = 23, MAX_EXPONENT = 40, MIN_EXPONENT = -120 };
+static const real EXP2[] = {
+    0.00189375406f, 0.00894959042f, 0.0558603371f, 0.240141818f, 0.69315449f, 0.999999898f,
+};
+#else
+typedef double real;
+typedef uint64_t word;
+enum { MANTISSA_BITS = 52, MAX_EXPONENT = 200, MIN_EXPONENT = -1000 };
+static const real EXP2[] = {
+    1.0002146970505927e-08, 9.436194791014732e-08, 1.33179289504633e-06, 1.5244053443670242e-05,
+    0.00015404000064108493, 0.0013333541883640378, 0.009618129457872404, 0.055504108620890585,
+    0.24022650696192302, 0.6931471805598747, 1.0000000000000002,
+};
+#endif
+
+typedef real vec __attribute__((vector_size(VECTOR_BYTES), may_alias));
+typedef word bits __attribute__((vector_size(VECTOR_BYTES)));
+enum { LANES = VECTOR_BYTES / sizeof(real) };
+
+#define INLINE static inline __attribute__((always_inline))
+
+INLINE vec splat(real x) { return x - (vec){0}; }
+
+INLINE vec exp2_of_fraction(vec r)
+{
+    vec p = splat(EXP2[0]);
+    for (unsigned k = 1; k < sizeof EXP2 / sizeof *EXP2; k++)
+        p = p * r + EXP2[k];
+    return p;
+}
+
+#if VECTOR_BYTES == 64 && NF_SINGLE
+INLINE vec vec_exp2(vec x)
+{
+    x = _mm512_min_ps(x, splat(MAX_EXPONENT));
+    return _mm512_scalef_ps(exp2_of_fraction(_mm512_reduce_ps(x, _MM_FROUND_FLOOR)), x);
+}
+#elif VECTOR_BYTES == 64
+INLINE vec vec_exp2(vec x)
+{
+    x = _mm512_min_pd(x, splat(MAX_EXPONENT));
+    return _mm512_scalef_pd(exp2_of_fraction(_mm512_reduce_pd(x, _MM_FROUND_FLOOR)), x);
+}
+#else
+INLINE vec choose(bits mask, vec yes, vec no)
+{
+    return (vec)((mask & (bits)yes) | (~mask & (bits)no));
+}
+
+INLINE vec vec_exp2(vec x)
+{
+    /* Adding this rounds to an integer, and leaves it in the low bits. */
+    const real shifter = (real)1.5 * (real)((word)1 << MANTISSA_BITS);
+    x = choose((bits)(x < splat(MAX_EXPONENT)), x, splat(MAX_EXPONENT));
+    x = choose((bits)(x > splat(MIN_EXPONENT)), x, splat(MIN_EXPONENT));
+    vec whole = (x - (real)0.5) + shifter;
+    return (vec)((bits)exp2_of_fraction(x - (whole - shifter)) + ((bits)whole << MANTISSA_BITS));
+}
+#endif
+
+#endif
