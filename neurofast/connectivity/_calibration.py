@@ -44,7 +44,9 @@ def _simulate(shapes: Shapes, prior: ShapePrior) -> FloatArray:
         atoms /= np.linalg.norm(atoms, axis=1, keepdims=True)
         z = generator.standard_normal((2 * size, atoms.shape[1])) @ atoms.T
         atom, sign = np.divmod(generator.choice(2 * n, size, p=prior.synapse.ravel()), 2)
-        wanted = (1 - 2 * sign) * np.interp((np.arange(size) + 0.5) / max(size, 1), cumulative, grid)
+        wanted = (1 - 2 * sign) * np.interp(
+            (np.arange(size) + 0.5) / max(size, 1), cumulative, grid
+        )
         z[:size] += (wanted - z[np.arange(size), atom])[:, None] * (atoms @ atoms.T)[atom]
         q = z**2
         terms = np.where(z > 0, *prior.synapse.T) * q * np.exp(q / 2) / (q + TYPICAL_Z**2) ** 2

@@ -28,7 +28,9 @@ class Checkpoint:
         try:
             found = dict(json.loads(manifest.read_text()))
         except (OSError, ValueError, TypeError) as error:
-            raise ValueError(f"checkpoint: {manifest} cannot be read; use another folder.") from error
+            raise ValueError(
+                f"checkpoint: {manifest} cannot be read; use another folder."
+            ) from error
         if differing := [key for key in wanted if found.get(key) != wanted[key]]:
             raise ValueError(
                 f"checkpoint: {folder} belongs to a fit with other {' and '.join(differing)}; "

@@ -37,7 +37,9 @@ def learn_prior(evidence: Evidence, shapes: Shapes, current: ShapePrior) -> Shap
     """Update `current`, under which `evidence` was weighed."""
     start = starting_prior(shapes)
     delay, rise, decay = shapes.synapses
-    neighbours = _neighbours(np.log(rise + decay) / _WIDTH_SPREAD, np.log(0.005 + delay + rise) / _DELAY_SPREAD)
+    neighbours = _neighbours(
+        np.log(rise + decay) / _WIDTH_SPREAD, np.log(0.005 + delay + rise) / _DELAY_SPREAD
+    )
     log_factor = evidence.log_bayes_factor
     # Weak pairs would teach the prior their noise, so only likely synapses count.
     likely = log_factor > 0
@@ -53,9 +55,13 @@ def learn_prior(evidence: Evidence, shapes: Shapes, current: ShapePrior) -> Shap
         density = min(density, 0.5)
 
     odds = np.array([0, logit(density)])[:, None]
-    stiffness = _mixture_weights(evidence.by_stiffness + odds - np.log(current.stiffness), start.stiffness)
+    stiffness = _mixture_weights(
+        evidence.by_stiffness + odds - np.log(current.stiffness), start.stiffness
+    )
     shared = _mixture_weights(evidence.by_shared + odds - np.log(current.shared), start.shared)
-    return ShapePrior(stiffness, synapse, shared, density, max(1.0, current.dispersion * _dispersion(evidence)))
+    return ShapePrior(
+        stiffness, synapse, shared, density, max(1.0, current.dispersion * _dispersion(evidence))
+    )
 
 
 def _dispersion(evidence: Evidence) -> float:
@@ -85,4 +91,3 @@ def _mixture_weights(log_evidence: FloatArray, start: FloatArray) -> FloatArray:
         counts = weights * ((1 / (likelihood @ weights)) @ likelihood)
         weights = _normalised(counts + _PRIOR_PAIRS * start)
     return weights
-ROUNDS=1

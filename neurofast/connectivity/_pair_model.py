@@ -1,9 +1,10 @@
 """The synapse test of a batch of pairs, from their correlograms to a Bayes factor and an effect."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import logsumexp
 from scipy.stats import poisson
 
@@ -14,7 +15,7 @@ from neurofast.connectivity._shapes import Shapes
 
 # How much of the network's predicted structure a pair shows: a normal prior. The prediction
 # explains chains, but also holds echoes of the common input that the GLM took for coupling.
-NETWORK_SHARE, NETWORK_SHARE_SD = 0.7, 0.5
+NETWORK_SHARE, NETWORK_SHARE_SD = 1.0, 0.7
 _BATCH = 64  # pairs whose scores fit in cache
 _MAX_HOLE = 3  # lags on each side
 _CLEAR_Z = 3.5
@@ -81,13 +82,20 @@ class Evidence(NamedTuple):
     fitted: FloatArray  # [pair, lag] counts with it
     excess: FloatArray  # spikes that the synapse added
     excess_sd: FloatArray
-    blind: IntArray
+    seen: NDArray[np.bool_]  # [pair, lag]
     observed_mean: FloatArray
 
     @property
     def log_bayes_factor(self) -> FloatArray:
         without, with_synapse = logsumexp(self.by_stiffness, axis=2).T
-        return with_synapse - without
+        return np.maximum(with_synapse - without, -1e3)
+
+
+Table = TypeVar("Table", Pairs, Evidence)
+
+
+def concatenate(parts: list[Table]) -> Table:
+    return parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def weigh_evidence(pairs: Pairs, shapes: Shapes, prior: ShapePrior) -> Evidence:
@@ -102,7 +110,7 @@ def weigh_evidence(pairs: Pairs, shapes: Shapes, prior: ShapePrior) -> Evidence:
             parts.append(_weigh_batch(pairs.take(batch), shapes, model, search, prior))
             order.append(batch)
     back = np.argsort(np.concatenate(order))
-    return Evidence._make([*(np.concatenate(field)[back] for field in zip(*parts, strict=True)), blind, pairs.observed.mean(axis=1)])
+    return Evidence._make(field[back] for field in concatenate(parts))
 
 
 def _artefacts(observed: FloatArray) -> IntArray:
@@ -126,7 +134,7 @@ def _artefacts(observed: FloatArray) -> IntArray:
 
 def _weigh_batch(
     pairs: Pairs, shapes: Shapes, model: Baselines, search: Search, prior: ShapePrior
-) -> tuple[np.ndarray, ...]:
+) -> Evidence:
     roots = stabilise(pairs.observed)
     # Scaled to the observed total, which also removes what the GLM made of slow common input.
     totals = pairs.observed @ model.seen / np.maximum(pairs.predicted @ model.seen, 1e-300)
@@ -145,7 +153,9 @@ def _weigh_batch(
     by_stiffness, by_shared, shape, mean_square, chosen = search.run(
         log_evidence + np.log(prior.stiffness)[:, None], scores, directions, pairs.inflation
     )
-    return by_stiffness, by_shared, shape, mean_square, *_fit_best(pairs, shapes, model, roots, r, u, chosen)
+    best = _fit_best(pairs, shapes, model, roots, r, u, chosen)
+    seen, mean = np.broadcast_to(model.seen, roots.shape), pairs.observed.mean(axis=1)
+    return Evidence(by_stiffness, by_shared, shape, mean_square, *best, seen, mean)
 
 
 def _fit_best(
@@ -156,7 +166,7 @@ def _fit_best(
     r: FloatArray,
     u: FloatArray,
     chosen: IntArray,
-) -> tuple[FloatArray, ...]:
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """Baseline, fit, and excess count with its standard deviation, under the best explanation."""
     kept, atoms = model.kept[chosen[:, 0]], chosen[:, 1:]
     columns = np.concatenate([model.atoms[atoms] * (atoms >= 0)[:, :, None], u[:, None]], axis=1)

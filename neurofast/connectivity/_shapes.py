@@ -11,7 +11,11 @@ from neurofast._checks import FloatArray
 _MS = 0.001
 # In milliseconds: a synapse's rise and decay times, and a shared input's centre and width.
 _SYNAPSES = [(0.3, 0.5), (0.3, 1.5), (0.4, 4.0), (1.1, 1.5), (1.5, 4.0)]
-_SHARED = [(0, width) for width in (0.1, 0.4, 0.8, 1.6, 3, 6)] + [(c, 12) for c in range(-24, 25, 4)]
+_SHARED = [
+    *((0, width) for width in (0.1, 0.4, 0.8, 1.6, 3, 6)),
+    *((centre, 0.6) for centre in (-0.5, 0.5)),
+    *((centre, 16) for centre in range(-24, 25, 4)),
+]
 _FLANK = 30 * _MS  # of the correlogram, beyond the longest delay
 _SUBSAMPLES = 8
 
@@ -51,7 +55,9 @@ class Shapes:
         table = [
             (delay, rise, decay)
             for rise, decay in np.array(_SYNAPSES) * _MS
-            for delay in np.arange(0.5 * _MS, self.max_delay + 1e-9, max(1.2 * rise, 0.8 * self.step))
+            for delay in np.arange(
+                0.5 * _MS, self.max_delay + 1e-9, max(1.2 * rise, 0.8 * self.step)
+            )
         ]
         delay, rise, decay = np.array(table).T
         return delay, rise, decay
@@ -70,7 +76,9 @@ class Shapes:
     def atoms(self) -> FloatArray:
         """[atom, lag]: forward synapses, their mirror images, and shared input."""
         n = _SUBSAMPLES * math.ceil(self.step / _MS)
-        fine = (np.arange((self.lags.size + 1) * n) + 0.5) * self.step / n + self.lags[0] - self.step
+        fine = (
+            (np.arange((self.lags.size + 1) * n) + 0.5) * self.step / n + self.lags[0] - self.step
+        )
         delay, rise, decay = (column[:, None] for column in self.synapses)
         since = np.maximum(fine - delay, 0)
         synapses = np.exp(-since / decay) - np.exp(-since / rise)

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neurofast._checks import FloatArray, in_seconds, positive_number, random_generator, whole_number
+from neurofast._checks import (
+    FloatArray,
+    in_seconds,
+    positive_number,
+    random_generator,
+    whole_number,
+)
 from neurofast.connectivity._binning import epoch_edges
 from neurofast.connectivity._equations import checked_bin_size, checked_model, checked_taus, decays
 from neurofast.connectivity._memory import memory_budget
@@ -72,7 +78,9 @@ def group_spikes(
     """A simulator's spikes as trains, silent units included."""
     times, units = times[times <= duration], units[times <= duration]
     ends = np.cumsum(np.bincount(units, minlength=n_units))[:-1]
-    return SpikeTrains(np.split(times[np.argsort(units, kind="stable")], ends), 0, duration, ids=ids)
+    return SpikeTrains(
+        np.split(times[np.argsort(units, kind="stable")], ends), 0, duration, ids=ids
+    )
 
 
 def random_network(

@@ -88,7 +88,9 @@ class UnitSolver:
         bias = math.log(max(n, 0.5) / self._design.events.n_bins)
         if n == 0:
             return UnitFit(zeros, bias, 0, True)
-        self._hessian = ExactHessian(n) if self._exact else ApproximateHessian(n, self._covariance, self._grid)
+        self._hessian = (
+            ExactHessian(n) if self._exact else ApproximateHessian(n, self._covariance, self._grid)
+        )
         self._point = _Point(zeros, bias, 0.0, n * mean - self._at_spikes, mean, True)
         if self._exact:
             yield from self._try(zeros)
@@ -126,7 +128,13 @@ class UnitSolver:
         tol = min(size, 1) / 100
         for _ in range(_EM_ROUNDS):
             precision = ard_precisions(
-                blocks, weights + step, precision, prior.a0, LEAST_ARD_PRECISION, _EM_ITERATIONS, tol
+                blocks,
+                weights + step,
+                precision,
+                prior.a0,
+                LEAST_ARD_PRECISION,
+                _EM_ITERATIONS,
+                tol,
             )
             before = size
             step, size = self._m_step(precision)

@@ -18,7 +18,7 @@ foreach set, flags : instruction_sets
   endforeach
 endforeach
 
-foreach name : ['_sweep', '_blocks', '_simulator', '_evidence']
+foreach name : ['_sweep', '_blocks', '_simulator', '_evidence', '_cells']
   py.extension_module(
     name, name + '.pyx',
     dependencies: [kernel_dep, random_dep],

@@ -105,3 +105,27 @@ def observed_correlograms(events, int64_t post, int64_t reach):
                 counts[units[s], reach + at - bins[s]] += 1
                 s += 1
     return np.asarray(counts)
+
+
+def autocorrelograms(events, int64_t reach):
+    """[unit, lag] counts of each unit's spikes around its own, itself included."""
+    cdef const int64_t[::1] bins = events.bins
+    cdef const int32_t[::1] units = events.units
+    cdef double[:, ::1] counts = np.zeros((events.n_units, 2 * reach + 1))
+    cdef int64_t depth = 2 * reach + 1  # spikes remembered: more than fit in `reach`, but for ties
+    cdef int64_t[:, ::1] recent = np.zeros((events.n_units, depth), np.int64)
+    cdef int64_t[::1] seen = np.zeros(events.n_units, np.int64)
+    cdef int64_t s, k, unit, lag
+    with nogil:
+        for s in range(bins.shape[0]):
+            unit = units[s]
+            counts[unit, reach] += 1
+            for k in range(seen[unit] - 1, max(seen[unit] - depth, 0) - 1, -1):
+                lag = bins[s] - recent[unit, k % depth]
+                if lag > reach:
+                    break
+                counts[unit, reach - lag] += 1
+                counts[unit, reach + lag] += 1
+            recent[unit, seen[unit] % depth] = bins[s]
+            seen[unit] += 1
+    return np.asarray(counts)

@@ -1,0 +1,283 @@
+"""`ConnectivityGLM`: which neuron drives which."""
+
+import math
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils.validation import check_is_fitted
+
+from neurofast._checks import FloatArray
+from neurofast._extras import require
+from neurofast._files import PathLike
+from neurofast._saving import Estimator
+from neurofast._threads import single_threaded_blas
+from neurofast.connectivity import _equations
+from neurofast.connectivity._binning import bin_spikes, epoch_edges
+from neurofast.connectivity._calibration import discoveries
+from neurofast.connectivity._checkpoint import Checkpoint
+from neurofast.connectivity._diagnostics import warn_unbounded, warn_unconverged
+from neurofast.connectivity._edges import directed_graph, edge_table
+from neurofast.connectivity._network_fit import fit_network
+from neurofast.connectivity._options import plan_fit
+from neurofast.connectivity._pair_model import ShapePrior, weigh_evidence
+from neurofast.connectivity._passes import Design
+from neurofast.connectivity._priors import VANISHING_RIDGE, Ridge
+from neurofast.connectivity._shapes import Shapes
+from neurofast.connectivity._simulation import simulate_network
+from neurofast.connectivity._synapse_test import Findings, PairSource, find_synapses
+from neurofast.connectivity._workers import Threads, Workers
+from neurofast.io import as_spike_trains
+from neurofast.plot import _connectivity as plots
+from neurofast.spikes import SpikeTrains, listing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_Z_95 = 1.959964
+
+
+class ConnectivityGLM(Estimator):
+    """Synaptic connectivity, by a Poisson GLM over exponential traces (Yoshimoto and Doya).
+
+    Unit i fires at the rate exp(intercept_[i] + Σ coef_[i, j, m] x[j, m]), where x[j, m] is the
+    spike train of unit j filtered with the time constant taus[m].
+
+    Parameters
+    ----------
+    bin_size : Δ, in seconds.
+    taus : time constants in seconds. By default eight, doubling from 1 ms or from a wider bin.
+    prior : "ard" for the paper's sparse MAP estimate, "ridge", or None for maximum likelihood.
+    ridge : the penalty is ridge / 2 |W|² on the summed log-likelihood.
+    a0 : the ARD prior's shape and rate; smaller is sparser.
+    detection : "test" looks for a fast, delayed change in each correlogram beyond what the
+        network and common input explain. "efficacy" is the paper's threshold on |E|.
+    epsilon : that threshold.
+    fdr : the false-discovery rate at which the test calls connections.
+    max_delay : the longest synaptic delay that the test looks for, in seconds.
+    dead_time : how close, in seconds, two units of one electrode cannot be seen.
+    min_effect : a pair that is not called is undetermined if its effect could be this large.
+    solver : "newton" (exact Hessian), "lbfgs" (matrix-free), or "auto" to choose by size.
+    tol : stop when the next step is this many standard errors, as a root mean square.
+    max_iter : the most passes through the recording for one unit.
+    max_memory : bytes, or a text such as "8GB". By default, all of the machine's.
+    n_jobs : threads; -1 is every core. Results do not depend on it.
+    progress : show a progress bar. None shows it on a terminal.
+
+    Attributes
+    ----------
+    Matrices are [post, pre], in the order of `ids_`.
+
+    coef_ : [post, pre, tau], the paper's W.
+    intercept_ : [post], in log spikes per second.
+    efficacy_ : the paper's E, the response of greatest size.
+    connections_ : 1 for excitation, -1 for inhibition, 0 for no call.
+    zscore_, pvalue_ : the test's signed evidence for a synapse.
+    delay_ : from the presynaptic spike to the onset of the effect, in seconds.
+    effect_, effect_interval_ : spikes added for each presynaptic spike, and its 95% interval.
+    undetermined_ : pairs without a call that have too few spikes to rule a synapse out.
+    ids_, taus_, bin_size_, solver_ : as used.
+    n_iter_, converged_ : [post] passes taken, and whether they sufficed.
+    """
+
+    def __init__(
+        self,
+        bin_size: float = 0.001,
+        taus: ArrayLike | None = None,
+        prior: Literal["ard", "ridge"] | None = "ard",
+        *,
+        ridge: float = 1.0,
+        a0: float = 0.003,
+        detection: Literal["test", "efficacy"] = "test",
+        epsilon: float = 0.5,
+        fdr: float = 0.01,
+        max_delay: float = 0.02,
+        dead_time: float = 0.001,
+        min_effect: float = 0.01,
+        solver: Literal["auto", "newton", "lbfgs"] = "auto",
+        tol: float = 1e-4,
+        max_iter: int = 500,
+        max_memory: float | str | None = None,
+        n_jobs: int | None = -1,
+        progress: bool | None = None,
+    ) -> None:
+        self.bin_size = bin_size
+        self.taus = taus
+        self.prior = prior
+        self.ridge = ridge
+        self.a0 = a0
+        self.detection = detection
+        self.epsilon = epsilon
+        self.fdr = fdr
+        self.max_delay = max_delay
+        self.dead_time = dead_time
+        self.min_effect = min_effect
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_memory = max_memory
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(
+        self, spikes: Any, y: None = None, *, checkpoint: PathLike | None = None, client: Any = None
+    ) -> Self:
+        """Fit to a `SpikeTrains`, or to anything that `neurofast.io.as_spike_trains` takes.
+
+        Finished units are saved in the folder `checkpoint`, and a later call resumes from it.
+        With a Dask `client`, the work runs on its cluster.
+        """
+        spikes = as_spike_trains(spikes)
+        plan = plan_fit(self, spikes)
+        design = Design(bin_spikes(spikes, plan.bin_size), plan.decay)
+        saved = None if checkpoint is None else Checkpoint(checkpoint, design, plan.settings)
+        with self._workers(design, plan.n_threads, client) as workers:
+            fits = fit_network(design, plan.settings, workers, plan.max_block, saved)
+            coef, bias, n_iter, converged = map(np.array, zip(*fits, strict=True))
+            del fits
+            findings = None
+            if plan.shapes:
+                source = PairSource.of(design, plan.shapes, spikes.electrodes, plan.dead_time)
+                findings = find_synapses(design, coef, bias, source, workers, plan.n_threads)
+
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
+        self.ids_, self.taus_, self.bin_size_ = spikes.ids.copy(), plan.taus, plan.bin_size
+        self.coef_, self.intercept_ = coef, bias - math.log(plan.bin_size)
+        self.solver_, self.n_iter_, self.converged_ = plan.settings.solver, n_iter, converged
+        self.efficacy_ = _equations.efficacy(coef, plan.taus, plan.bin_size)
+        if findings and plan.shapes:
+            self._keep_findings(findings)
+            self._test_: dict[str, Any] = {
+                "max_delay": plan.shapes.max_delay,
+                "dead_time": plan.dead_time,
+                "prior": vars(findings.prior),
+            }
+        else:
+            self.connections_ = _equations.classify(self.efficacy_, self.epsilon)
+        warn_unconverged(self.ids_, converged, plan.settings.max_iter)
+        if plan.settings.prior == Ridge(VANISHING_RIDGE):
+            warn_unbounded(self.ids_, design, self.efficacy_)
+        return self
+
+    def _workers(
+        self, design: Design, n_threads: int, client: Any
+    ) -> AbstractContextManager[Workers]:
+        if client is None:
+            return nullcontext(Threads(design, n_threads, self.progress))
+        from neurofast.connectivity._cluster import cluster
+
+        return cluster(client, design, self.progress)
+
+    def _keep_findings(self, findings: Findings) -> None:
+        self.zscore_, self.pvalue_, self.delay_ = findings.zscore, findings.pvalue, findings.delay
+        self.effect_ = findings.effect
+        margin = np.multiply.outer(findings.effect_sd, [-_Z_95, _Z_95])
+        self.effect_interval_ = findings.effect[:, :, None] + margin
+        called = discoveries(findings.pvalue, findings.testable, self.fdr)
+        self.connections_ = (np.sign(findings.zscore) * called).astype(np.int8)
+        could_matter = np.abs(self.effect_interval_).max(axis=2) > self.min_effect
+        self.undetermined_ = ~called & (could_matter | ~findings.testable)
+        np.fill_diagonal(self.undetermined_, False)
+
+    def response(self, lags: ArrayLike) -> FloatArray:
+        """Equation (11): ρ[post, pre, lag], the change of log rate `lags` seconds after a spike."""
+        check_is_fitted(self)
+        return _equations.response_function(self.coef_, self.taus_, lags)
+
+    def edges(self, *, all_pairs: bool = False) -> NDArray[Any]:
+        """The connections as a structured array (`pre`, `post`, `sign`, ...), strongest first."""
+        check_is_fitted(self)
+        return edge_table(self, all_pairs)
+
+    def to_pandas(self, *, all_pairs: bool = False) -> Any:
+        """`edges` as a DataFrame."""
+        return require("pandas", "tables").DataFrame(self.edges(all_pairs=all_pairs))
+
+    def to_networkx(self) -> Any:
+        """A DiGraph of all units, whose edges carry the columns of `edges`."""
+        edges = self.edges()
+        return directed_graph(self.ids_, edges)
+
+    def predict(self, spikes: Any) -> FloatArray:
+        """Rates in hertz, [bin, unit], given the earlier spikes. Epochs follow each other."""
+        spikes = self._same_units(spikes)
+        return _equations.firing_rate(spikes, *self._model(), max_memory=self.max_memory)
+
+    def score(self, spikes: Any, y: None = None) -> float:
+        """Bits per spike gained over firing constantly at each unit's mean rate in `spikes`."""
+        spikes = self._same_units(spikes)
+        counts = spikes.counts[spikes.counts > 0]
+        if not counts.size:
+            raise ValueError("spikes is empty, so there are no bits per spike to count.")
+        duration = epoch_edges(spikes.epochs, self.bin_size_)[-1] * self.bin_size_
+        constant = (counts * (np.log(counts / duration) - 1)).sum()
+        gain = _equations.log_likelihood(spikes, *self._model()).sum() - constant
+        return float(gain / counts.sum() / math.log(2))
+
+    def simulate(
+        self, duration: float, *, max_rate: float = 1000.0, random_state: Any = None
+    ) -> SpikeTrains:
+        """`duration` seconds of the fitted network, with rates capped at `max_rate` hertz."""
+        check_is_fitted(self)
+        return simulate_network(
+            self.coef_,
+            self.intercept_,
+            self.taus_,
+            duration,
+            bin_size=self.bin_size_,
+            max_rate=max_rate,
+            ids=self.ids_,
+            random_state=random_state,
+        )
+
+    def plot(self) -> "Figure":
+        """The matrix of connections, and the response functions of the strongest."""
+        check_is_fitted(self)
+        return plots.plot_network(self)
+
+    def plot_responses(self, units: Any = None) -> "Figure":
+        """The response functions among `units` (ids; by default the first six), as a grid."""
+        check_is_fitted(self)
+        chosen = self.ids_[:6] if units is None else units
+        return plots.plot_responses(self, [self._position(unit) for unit in chosen])
+
+    def plot_pair(self, spikes: Any, pre: Any, post: Any) -> "Figure":
+        """The correlogram of two units (ids) in `spikes`, with the test's baseline and synapse."""
+        spikes, i, j = self._same_units(spikes), self._position(post), self._position(pre)
+        if not hasattr(self, "_test_") or i == j:
+            raise ValueError(
+                "plot_pair needs two different units, and a fit with detection='test'."
+            )
+        shapes = Shapes(self.bin_size_, self._test_["max_delay"])
+        decay = _equations.decays(self.taus_, self.bin_size_)
+        design = Design(bin_spikes(spikes, self.bin_size_), decay)
+        source = PairSource.of(design, shapes, spikes.electrodes, self._test_["dead_time"])
+        bias = self.intercept_[[i]] + math.log(self.bin_size_)
+        (inputs,) = source.pairs(design, np.array([i]), self.coef_[[i]], bias)
+        pair = inputs.take(np.array([j - (j > i)]))
+        with single_threaded_blas():
+            fit = weigh_evidence(pair, shapes, ShapePrior(**self._test_["prior"]))
+        curves = pair.observed[0], fit.baseline[0], fit.fitted[0], fit.seen[0]
+        return plots.plot_pair(self, i, j, shapes.lags, *curves)
+
+    def _model(self) -> tuple[FloatArray, FloatArray, FloatArray, float]:
+        return self.coef_, self.intercept_, self.taus_, self.bin_size_
+
+    def _position(self, unit: Any) -> int:
+        ids = self.ids_.tolist()
+        if unit not in ids:
+            raise ValueError(f"There is no unit {unit!r}; the ids are {listing(self.ids_)}.")
+        return int(ids.index(unit))
+
+    def _same_units(self, given: Any) -> SpikeTrains:
+        """`given` in the order of the fit: by id, or by position if it is a list without ids."""
+        check_is_fitted(self)
+        spikes = as_spike_trains(given)
+        unnamed = isinstance(given, list | tuple | np.ndarray) and np.array_equal(
+            spikes.ids, np.arange(len(self.ids_))
+        )
+        if unnamed or np.array_equal(spikes.ids, self.ids_):
+            return spikes
+        return spikes.select(self.ids_.tolist())
