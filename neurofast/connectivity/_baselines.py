@@ -4,7 +4,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from neurofast._checks import FloatArray
 from neurofast.connectivity._shapes import Shapes
 
 # Stiffnesses, as the lag in seconds over which a baseline can bend, stiffest first.

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from neurofast._checks import FloatArray, IntArray
-from neurofast.connectivity._covariance import TraceCovariance
 from neurofast.connectivity._blocks import LagGrid
+from neurofast.connectivity._covariance import TraceCovariance
 from neurofast.connectivity._passes import Design, Evaluation, Poll
 from neurofast.connectivity._solver import Request, Settings, UnitFit, UnitSolver
 from neurofast.connectivity._sweep import lane_count

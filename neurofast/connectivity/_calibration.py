@@ -12,7 +12,7 @@ from neurofast.connectivity._evidence import TYPICAL_Z
 from neurofast.connectivity._pair_model import ShapePrior
 from neurofast.connectivity._shapes import Shapes
 
-_N_DRAWS = 4000
+_N_DRAWS = 6000
 _LARGEST_Z = 12.0  # of the draws with a synapse; beyond, p falls as one over the Bayes factor
 
 

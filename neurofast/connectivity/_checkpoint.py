@@ -41,7 +41,7 @@ class Checkpoint:
         return sorted(self._folder.glob("block-*.npz"))
 
     def load(self) -> dict[int, UnitFit]:
-        fits = {}
+        fits: dict[int, UnitFit] = {}
         for path in self._blocks():
             try:
                 with open(path, "rb") as file, np.load(file) as block:

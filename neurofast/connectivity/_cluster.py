@@ -76,7 +76,7 @@ class Cluster:
                 for job in jobs
             }
             try:
-                for future in distributed.as_completed(list(pending)):
+                for future in distributed.as_completed(list(pending), loop=client.loop):
                     result = future.result()
                     job = pending.pop(future)
                     future.release()

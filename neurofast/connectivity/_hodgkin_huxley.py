@@ -44,7 +44,8 @@ def layered_network() -> FloatArray:
 
     The first layer excites the second and the second the third, which inhibits the first.
     """
-    return np.kron([[0, 0, -1.0], [1.0, 0, 0], [0, 1.0, 0]], np.ones((5, 5)))
+    between_layers = np.array([[0, 0, -1], [1, 0, 0], [0, 1, 0]], dtype=np.float64)
+    return between_layers.repeat(5, axis=0).repeat(5, axis=1)
 
 
 def simulate_hodgkin_huxley(

@@ -19,8 +19,8 @@ _WIDTH_SPREAD, _DELAY_SPREAD = 0.4, 0.1
 
 def starting_prior(shapes: Shapes) -> ShapePrior:
     """Any width, either sign, and short delays more than long ones."""
-    delay, rise, decay = shapes.synapses
-    weight = 1 / (1 + (delay / _TYPICAL_DELAY) ** 2)
+    delay, rise, decay, rebound = shapes.synapses
+    weight = np.where(rebound, 0.3, 1) / (1 + (delay / _TYPICAL_DELAY) ** 2)
     same_width = (rise[:, None] == rise) & (decay[:, None] == decay)
     synapse = np.outer(weight / (same_width @ weight), [0.6, 0.4])
     n_shared = shapes.shared[0].size
@@ -36,9 +36,11 @@ def starting_prior(shapes: Shapes) -> ShapePrior:
 def learn_prior(evidence: Evidence, shapes: Shapes, current: ShapePrior) -> ShapePrior:
     """Update `current`, under which `evidence` was weighed."""
     start = starting_prior(shapes)
-    delay, rise, decay = shapes.synapses
+    delay, rise, decay, rebound = shapes.synapses
     neighbours = _neighbours(
-        np.log(rise + decay) / _WIDTH_SPREAD, np.log(0.005 + delay + rise) / _DELAY_SPREAD
+        np.log(rise + decay) / _WIDTH_SPREAD,
+        np.log(0.005 + delay + rise) / _DELAY_SPREAD,
+        3 * rebound,
     )
     log_factor = evidence.log_bayes_factor
     # Weak pairs would teach the prior their noise, so only likely synapses count.

@@ -13,6 +13,7 @@ from neurofast.connectivity._workers import MAX_BLOCK
 
 _UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _SMALLEST_BLOCK = 8
+_TEST_TABLES = 30e6  # bytes of atoms and calibration draws; each pilot pair adds 12 kB
 
 
 def memory_budget(max_memory: float | str | None) -> float:
@@ -60,12 +61,13 @@ class FitSize:
         # Four times the mean, for bursts.
         chunk_spikes = min(self.n_spikes, 4 * self.n_spikes * CHUNK_BINS / self.n_bins)
         sweep = 64 * CHUNK_BINS + 8 * m * chunk_spikes + 16 * weights * (32 + 24 * m)
-        unit = 8 * weights * (MAX_MODES + 36 + 5 * m)
+        unit = 8.0 * weights * (MAX_MODES + 36 + 5 * m)
         if self.exact_hessian:
             unit += 24 * weights**2
             sweep += 96 * weights**2 + 8 * (chunk_spikes + p) * (weights + 96)
         fitting = 32 * p * weights + n_threads * (sweep + block * unit)
-        testing = 8 * p * weights + p * self.n_lags * (8 * p + 1200 * n_threads) + 200 * p * p
+        testing = 8 * p * weights + p * self.n_lags * (8.0 * p + 1200 * n_threads) + 200 * p * p
+        testing += _TEST_TABLES + 12_000 * min(p * p, max(4000, 16 * p))
         return 20 * self.n_spikes + max(fitting, testing if self.n_lags else 0)
 
     def plan(self, budget: float, n_threads: int) -> tuple[int, int]:

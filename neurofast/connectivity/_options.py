@@ -96,7 +96,7 @@ def _shapes(glm: "ConnectivityGLM", bin_size: float) -> Shapes | None:
     max_delay = positive_number(in_seconds(glm.max_delay, "max_delay"), "max_delay")
     if not _DELAY_RANGE[0] <= max_delay <= _DELAY_RANGE[1]:
         raise ValueError(
-            f"max_delay must lie between {_DELAY_RANGE[0]} and {_DELAY_RANGE[1]} s, not {max_delay}."
+            f"max_delay must be {_DELAY_RANGE[0]} to {_DELAY_RANGE[1]} s, not {max_delay}."
         )
     if bin_size > _DELAY_RANGE[1]:
         raise ValueError(

@@ -53,7 +53,7 @@ class Pairs(NamedTuple):
     inflation: FloatArray  # [pair, forward atom]: of a score's variance, by presynaptic bursts
 
     def take(self, index: IntArray) -> "Pairs":
-        return Pairs(*(field[index] for field in self))
+        return Pairs._make(field[index] for field in self)
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ Table = TypeVar("Table", Pairs, Evidence)
 
 
 def concatenate(parts: list[Table]) -> Table:
-    return parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))
+    return type(parts[0])._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def weigh_evidence(pairs: Pairs, shapes: Shapes, prior: ShapePrior) -> Evidence:
@@ -150,12 +150,28 @@ def _weigh_batch(
     kept = model.kept[:, None, :]
     scores = (kept * (r - (ur / precision)[:, :, None] * u)) @ model.atoms.T
     directions = (kept * u / np.sqrt(precision)[:, :, None]) @ model.atoms.T
+    middle = len(model.kept) // 2
+    predicted = directions[middle] * np.sqrt(precision[middle])[:, None]
+    misfit = _misfit(scores[middle], predicted, model.gram[middle].diagonal(), shapes.n_forward)
+    inflation = pairs.inflation + misfit
     by_stiffness, by_shared, shape, mean_square, chosen = search.run(
-        log_evidence + np.log(prior.stiffness)[:, None], scores, directions, pairs.inflation
+        log_evidence + np.log(prior.stiffness)[:, None], scores, directions, inflation
     )
     best = _fit_best(pairs, shapes, model, roots, r, u, chosen)
     seen, mean = np.broadcast_to(model.seen, roots.shape), pairs.observed.mean(axis=1)
     return Evidence(by_stiffness, by_shared, shape, mean_square, *best, seen, mean)
+
+
+def _misfit(scores: FloatArray, predicted: FloatArray, variance: FloatArray, n: int) -> FloatArray:
+    """The variance that inexact shapes add to each of the `n` forward scores.
+
+    Without it strong synapses would cast false shadows. An effect no larger than the network
+    predicts stays below z = 2.5, and one in the other direction leaks 4% of its size.
+    """
+    scale = np.maximum(variance, 1e-3)
+    share = np.where(scores[:, :n] * predicted[:, :n] > 0, 0.4, 0.15)
+    reverse = (scores[:, n : 2 * n] ** 2 / scale[n : 2 * n]).max(axis=1, keepdims=True)
+    return (share * predicted[:, :n]) ** 2 / scale[:n] + 0.04**2 * reverse
 
 
 def _fit_best(

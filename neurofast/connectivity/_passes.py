@@ -79,7 +79,7 @@ class Design:
     def correlograms(
         self, post: IntArray, coef: FloatArray, bias: FloatArray, reach: int, poll: Poll = None
     ) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """For each unit, its [pre, lag] counts around presynaptic spikes: observed and predicted."""
+        """Each unit's [pre, lag] counts around presynaptic spikes: observed and predicted."""
         for at, sweep in self.sweeps(post, coef, bias, single=True):
             predicted = _sweep.ExpectedCorrelograms(sweep, reach)
             sweep.run([predicted], poll=poll)

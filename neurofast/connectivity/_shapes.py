@@ -16,6 +16,9 @@ _SHARED = [
     *((centre, 0.6) for centre in (-0.5, 0.5)),
     *((centre, 16) for centre in range(-24, 25, 4)),
 ]
+# Resonant cells fire in excess after inhibition. Without an atom for that, the rebound would be
+# taken for late excitation.
+_REBOUND, _REBOUND_LAG = 0.9, 8 * _MS
 _FLANK = 30 * _MS  # of the correlogram, beyond the longest delay
 _SUBSAMPLES = 8
 
@@ -39,7 +42,7 @@ class Shapes:
     @cached_property
     def lags(self) -> FloatArray:
         half = max(math.ceil((self.max_delay + _FLANK) / self.step - 1e-6), 10)
-        return np.arange(-half, half + 1) * self.step
+        return np.arange(-half, half + 1, dtype=float) * self.step
 
     @property
     def reach(self) -> int:
@@ -50,17 +53,20 @@ class Shapes:
         return by_bin.reshape(*by_bin.shape[:-1], -1, self.merged).sum(axis=-1)
 
     @cached_property
-    def synapses(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """[atom] delays, rise times and decay times. Delays lie as close as can be told apart."""
+    def synapses(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """[atom] delays, rise times, decay times and rebounds.
+
+        Delays lie as close as can be told apart.
+        """
+        kinds = [(*times, 0, self.max_delay) for times in np.array(_SYNAPSES) * _MS]
+        kinds.append((*kinds[-1][:2], _REBOUND, min(self.max_delay, _REBOUND_LAG / 2)))
         table = [
-            (delay, rise, decay)
-            for rise, decay in np.array(_SYNAPSES) * _MS
-            for delay in np.arange(
-                0.5 * _MS, self.max_delay + 1e-9, max(1.2 * rise, 0.8 * self.step)
-            )
+            (delay, rise, decay, rebound)
+            for rise, decay, rebound, last in kinds
+            for delay in np.arange(0.5 * _MS, last + 1e-9, max(1.2 * rise, 0.8 * self.step))
         ]
-        delay, rise, decay = np.array(table).T
-        return delay, rise, decay
+        delay, rise, decay, rebound = np.array(table).T
+        return delay, rise, decay, rebound
 
     @property
     def n_forward(self) -> int:
@@ -79,9 +85,10 @@ class Shapes:
         fine = (
             (np.arange((self.lags.size + 1) * n) + 0.5) * self.step / n + self.lags[0] - self.step
         )
-        delay, rise, decay = (column[:, None] for column in self.synapses)
-        since = np.maximum(fine - delay, 0)
-        synapses = np.exp(-since / decay) - np.exp(-since / rise)
+        delay, rise, decay, rebound = (column[:, None] for column in self.synapses)
+        since = np.maximum([fine - delay, fine - delay - _REBOUND_LAG], 0)
+        first, echo = np.exp(-since / decay) - np.exp(-since / rise)
+        synapses = first - rebound * echo
         centre, width = self.shared
         peaks = np.exp(-np.abs(fine - centre[:, None]) / width[:, None])
         cells = np.vstack([synapses, peaks]).reshape(-1, self.lags.size + 1, n)

@@ -76,7 +76,7 @@ class UnitSolver:
         self._n_spikes, self._at_spikes, self._covariance = n_spikes, at_spikes, covariance
         self._exact = settings.solver == "newton"
         self._single = not self._exact
-        self._prior = Ridge(1.0) if isinstance(settings.prior, ARD) else settings.prior
+        self._prior: Prior = Ridge(1.0) if isinstance(settings.prior, ARD) else settings.prior
         self.n_steps = 0
         self.n_passes = 0
         self.progress = 0.0

@@ -38,7 +38,8 @@ OnResult = Callable[[Job, Any], None]
 
 
 class Workers(Protocol):
-    n_threads: int
+    @property
+    def n_threads(self) -> int: ...
 
     def run(self, label: str, task: Task, jobs: Sequence[Job], shared: Any, done: OnResult) -> None:
         """Call `done`, one call at a time, with each job and its task's result."""
@@ -69,7 +70,8 @@ class Threads:
             if stop.is_set():
                 raise CancelledError
 
-        with progress_bar(sum(job.post.size for job in jobs), label, self._progress) as bar:
+        total = sum(job.post.size for job in jobs)
+        with progress_bar(total, label, self._progress) as bar:
 
             def work(job: Job) -> None:
                 unreported = float(job.post.size)
@@ -78,7 +80,7 @@ class Threads:
                     nonlocal unreported
                     unreported -= units
                     with lock:
-                        bar.update(min(units, bar.total - bar.n))
+                        bar.update(min(units, total - bar.n))
 
                 result = task(Context(self._design, shared, poll, report), job)
                 report(unreported)

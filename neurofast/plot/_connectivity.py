@@ -38,7 +38,9 @@ def plot_network(net: "ConnectivityGLM") -> "Figure":
 
 def _draw_matrix(figure: "Figure", axes: "Axes", net: "ConnectivityGLM") -> None:
     tested, n_units = hasattr(net, "zscore_"), len(net.ids_)
-    values = np.ma.masked_where(np.eye(n_units), net.zscore_ if tested else net.efficacy_)
+    values = np.ma.masked_where(
+        np.eye(n_units, dtype=bool), net.zscore_ if tested else net.efficacy_
+    )
     limit = 8.0 if tested else max(float(np.abs(values.filled(0)).max()), 0.1)
     axes.set_facecolor("0.75")
     image = axes.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")

@@ -59,7 +59,7 @@ cdef class Cells:
         cdef double[::1] times = np.empty(n_cells * (n_steps // 2 + 1))
         cdef int32_t[::1] cells = np.empty(times.shape[0], np.int32)
         cdef double fast = exp(-self.dt / TAU_EXCITATION), slow = exp(-self.dt / TAU_INHIBITION)
-        cdef double before
+        cdef double before, part
         cdef unsigned mode
         with self.generator.bit_generator.lock, nogil:
             mode = nf_flush_subnormals()
@@ -81,7 +81,8 @@ cdef class Cells:
                     self.excitation[i] *= fast
                     self.inhibition[i] *= slow
                     if before < THRESHOLD <= self.voltage[i]:
-                        times[n_spikes] = self.step + (THRESHOLD - before) / (self.voltage[i] - before)
+                        part = (THRESHOLD - before) / (self.voltage[i] - before)
+                        times[n_spikes] = self.step + part
                         cells[n_spikes], self.in_flight[slot, i] = i, True
                         n_spikes += 1
                 self.step += 1

@@ -57,7 +57,7 @@ cdef class Search:
     def __init__(self, const double[:, :, ::1] gram, const double[:, ::1] weights, int n_forward):
         self.gram, self.weights = gram, weights
         self.n_atoms, self.n_forward = gram.shape[1], n_forward
-        if weights.shape[0] != self.n_atoms or weights.shape[1] != 2 or 2 * n_forward > self.n_atoms:
+        if np.shape(weights) != (self.n_atoms, 2) or 2 * n_forward > self.n_atoms:
             raise ValueError("weights must be [atom, sign].")
         self.gram_diagonal = np.einsum("haa->ha", gram).copy()
         self.edges = [0, n_forward, 2 * n_forward, self.n_atoms]
@@ -78,9 +78,12 @@ cdef class Search:
         `directions` those with the network's prediction, normalised. inflation[pair, forward
         atom] multiplies the variance of a score.
 
-        Returns, for each pair: the log evidence [without or with a synapse, stiffness] and
-        [without or with a synapse, shared atom or none]; the posterior [forward atom, sign] given
-        a synapse; and the best explanation with one, as (stiffness, forward atom, other atoms or -1).
+        Returns, for each pair:
+        - the log evidence [without or with a synapse, stiffness];
+        - the same by [without or with a synapse, shared atom or none];
+        - the posterior [forward atom, sign], given a synapse;
+        - the mean square of the forward scores, under the best explanation without one;
+        - the best explanation with one, as (stiffness, forward atom, other atoms or -1).
         """
         cdef int64_t pair, n_pairs = scores.shape[1], n_stiffnesses = self.gram.shape[0]
         shape = (n_stiffnesses, n_pairs, self.n_atoms)
@@ -107,9 +110,12 @@ cdef class Search:
                     )
         shapes = np.asarray(self.by_shape)
         shapes /= np.maximum(shapes.sum(axis=(1, 2), keepdims=True), 1e-300)
-        return np.asarray(self.by_stiffness), np.asarray(self.by_shared), shapes, np.asarray(self.mean_square), np.asarray(self.chosen)
+        found = self.by_stiffness, self.by_shared, shapes, self.mean_square, self.chosen
+        return tuple([np.asarray(array) for array in found])
 
-    cdef void explore(self, double evidence, const double* scores, const double* directions) noexcept nogil:
+    cdef void explore(
+        self, double evidence, const double* scores, const double* directions
+    ) noexcept nogil:
         cdef int64_t a, shared, reverse, further
         cdef double with_shared, with_reverse, gain, largest = 0
         for a in range(self.n_atoms):
@@ -206,7 +212,8 @@ cdef class Search:
         if evidence > self.top_null:
             self.top_null, self.mean_square[pair] = evidence, 0
             for a in range(self.n_forward):
-                self.mean_square[pair] += self.squared[a] * (self.weights[a, 0] + self.weights[a, 1])
+                share = self.weights[a, 0] + self.weights[a, 1]
+                self.mean_square[pair] += share * self.squared[a]
         if synapse == -INFINITY:
             return
         if synapse > self.top_synapse:

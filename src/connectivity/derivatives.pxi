@@ -33,14 +33,14 @@ cdef class Filters(Collector):
         self.sums = sweep.keep(sweep.vectors(shape))
         self.head = sweep.keep(sweep.vectors(shape[2:]))
 
-    cdef void filter(self, int64_t group, const int32_t* l, const double* own) noexcept nogil:
+    cdef void filter(self, int64_t group, const int32_t* q, const double* own) noexcept nogil:
         cdef char* sums = self.sums + (
             group * self.sweep.n_units * self.width * self.sweep.vector_bytes
         )
-        cdef nf_pairs pairs = nf_pairs(self.sweep.n_taus, &self.m[group, 0], l)
+        cdef nf_pairs pairs = nf_pairs(self.sweep.n_taus, &self.m[group, 0], q)
         self.sweep.kernel.gather(
             &self.sweep.chunk, self.width, &self.decay[group, 0], self.sweep.values,
-            &pairs if l else NULL, own, sums, self.head,
+            &pairs if q else NULL, own, sums, self.head,
         )
         self.sweep.kernel.carry(
             self.sweep.n_units, self.width, &pairs, &self.sweep.traces[0, 0], self.head, sums
@@ -75,14 +75,14 @@ cdef class TraceSums(Filters):
 cdef class HessianBlocks(Filters):
     """The Hessian's block for each presynaptic unit, as a lower triangle packed by rows."""
 
-    cdef int32_t[:, ::1] l
+    cdef int32_t[:, ::1] q
     cdef double[:, ::1] running, own
     cdef int64_t[::1] last_bin
 
     def __init__(self, Sweep sweep):
-        m, l = np.array(np.tril_indices(sweep.n_taus), np.int32)
-        self.prepare(sweep, sweep.decay[m] * sweep.decay[l], m)
-        self.l = in_groups(l, self.width)
+        m, q = np.array(np.tril_indices(sweep.n_taus), np.int32)
+        self.prepare(sweep, sweep.decay[m] * sweep.decay[q], m)
+        self.q = in_groups(q, self.width)
         self.running = np.empty((sweep.n_units, sweep.n_taus))
         self.own = np.empty((sweep.max_spikes + 1, sweep.n_taus))
         self.last_bin = np.empty(sweep.n_units, np.int64)
@@ -103,22 +103,22 @@ cdef class HessianBlocks(Filters):
                 own[m] = trace[m] + 0.5
                 trace[m] += 1
         for group in range(self.decay.shape[0]):
-            self.filter(group, &self.l[group, 0], &self.own[0, 0])
+            self.filter(group, &self.q[group, 0], &self.own[0, 0])
 
 
 cdef class Hessian(Collector):
     """The exact Hessian in the weights, A + A', in double precision.
 
-    A[jm, kl] sums, over the spikes of j, the filter with decay a_m a_l times x_kl (plus a half
+    A[jm, kq] sums, over the spikes of j, the filter with decay a_m a_q times x_kq (plus a half
     for the spike itself). That sum is a matrix product, with a row for each spike of j and one
     for the chunk's start.
     """
 
     cdef Sweep sweep
     cdef int width
-    cdef double[:, :, ::1] decay  # [l, group, m]
-    cdef double[:, :, :, :, ::1] half  # [l, group, j, k, (m, lane)]
-    cdef double[:, :, ::1] traces  # [l, row, k]
+    cdef double[:, :, ::1] decay  # [q, group, m]
+    cdef double[:, :, :, :, ::1] half  # [q, group, j, k, (m, lane)]
+    cdef double[:, :, ::1] traces  # [q, row, k]
     cdef double[:, ::1] filtered  # [row, (m, lane)]
     cdef double[:, ::1] running
     cdef double* head
@@ -143,7 +143,7 @@ cdef class Hessian(Collector):
         self.rows = np.empty(sweep.max_spikes + 1, np.int32)
 
     cdef void fill_traces(self, Sweep sweep) noexcept nogil:
-        cdef int64_t s, j, k, l, row, last_bin = sweep.chunk.start - 1
+        cdef int64_t s, j, k, q, row, last_bin = sweep.chunk.start - 1
         cdef int64_t n_units = sweep.n_units, n_taus = sweep.n_taus
         memset(&self.next_row[0], 0, n_units * sizeof(int64_t))
         for s in range(sweep.chunk.n_spikes):
@@ -152,9 +152,9 @@ cdef class Hessian(Collector):
         for j in range(n_units):
             self.first_row[j + 1] = self.first_row[j] + 1 + self.next_row[j]
             self.next_row[j] = self.first_row[j] + 1
-            for l in range(n_taus):
+            for q in range(n_taus):
                 for k in range(n_units):
-                    self.traces[l, self.first_row[j], k] = sweep.traces[k, l]
+                    self.traces[q, self.first_row[j], k] = sweep.traces[k, q]
 
         memcpy(&self.running[0, 0], &sweep.traces[0, 0], n_units * n_taus * sizeof(double))
         for s in range(sweep.chunk.n_spikes):
@@ -164,23 +164,23 @@ cdef class Hessian(Collector):
             for k in range(n_units):
                 sweep.decay_by(&self.running[k, 0], sweep.chunk.bins[s] - last_bin)
             last_bin = sweep.chunk.bins[s]
-            for l in range(n_taus):
+            for q in range(n_taus):
                 for k in range(n_units):
-                    self.traces[l, row, k] = self.running[k, l]
-                self.traces[l, row, j] += 0.5
-                self.running[j, l] += 1
+                    self.traces[q, row, k] = self.running[k, q]
+                self.traces[q, row, j] += 0.5
+                self.running[j, q] += 1
 
     cdef void collect(self, Sweep sweep) noexcept nogil:
-        cdef int64_t l, group, j, row, m, k, n_units = sweep.n_units, lanes = sweep.lanes
+        cdef int64_t q, group, j, row, m, k, n_units = sweep.n_units, lanes = sweep.lanes
         cdef int size = self.width * lanes
         cdef nf_chunk by_row = sweep.chunk
         by_row.units = &self.rows[0]
         self.fill_traces(sweep)
-        for l in range(sweep.n_taus):
+        for q in range(sweep.n_taus):
             for group in range(self.decay.shape[1]):
                 memset(&self.filtered[0, 0], 0, self.first_row[n_units] * size * sizeof(double))
                 sweep.kernel.gather(
-                    &by_row, self.width, &self.decay[l, group, 0], sweep.values, NULL, NULL,
+                    &by_row, self.width, &self.decay[q, group, 0], sweep.values, NULL, NULL,
                     &self.filtered[0, 0], self.head,
                 )
                 for j in range(n_units):
@@ -192,8 +192,8 @@ cdef class Hessian(Collector):
                             )
                     gemm(
                         True, False, n_units, size, self.first_row[j + 1] - row, 1,
-                        &self.traces[l, row, 0], n_units, &self.filtered[row, 0], size, 1,
-                        &self.half[l, group, j, 0, 0], size,
+                        &self.traces[q, row, 0], n_units, &self.filtered[row, 0], size, 1,
+                        &self.half[q, group, j, 0, 0], size,
                     )
 
     def result(self, int64_t lane):

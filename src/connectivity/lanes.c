@@ -95,7 +95,7 @@ INLINE void gather_group(int width, const nf_chunk *chunk, const double *decay, 
         if (pairs) {
             const double *x = own + s * pairs->n_taus;
             for (int k = 0; k < width; k++)
-                sum[k] += t[k] * (real)(x[pairs->m[k]] + x[pairs->l[k]]);
+                sum[k] += t[k] * (real)(x[pairs->m[k]] + x[pairs->q[k]]);
         } else {
             for (int k = 0; k < width; k++)
                 sum[k] += t[k];
@@ -124,7 +124,7 @@ static void carry(int64_t n_units, int width, const nf_pairs *pairs, const doubl
     vec *sum = sums;
     for (int64_t unit = 0; unit < n_units; unit++, sum += width, traces += p.n_taus)
         for (int k = 0; k < width; k++)
-            sum[k] += t[k] * (real)(p.l ? traces[p.m[k]] * traces[p.l[k]] : traces[p.m[k]]);
+            sum[k] += t[k] * (real)(p.q ? traces[p.m[k]] * traces[p.q[k]] : traces[p.m[k]]);
 }
 
 static void add_clipped_window(int64_t first, int64_t from_lag, int64_t n_lags, int64_t n_bins,

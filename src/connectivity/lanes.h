@@ -28,10 +28,10 @@ typedef struct {
     const void *rising;  /* [tile][width]: a^-k */
 } nf_powers;
 
-/* Weights for filters that belong to pairs of time constants (m, l). */
+/* Weights for filters that belong to pairs of time constants (m, q). */
 typedef struct {
     int64_t n_taus;
-    const int32_t *m, *l; /* [width] */
+    const int32_t *m, *q; /* [width] */
 } nf_pairs;
 
 typedef struct {
@@ -46,13 +46,13 @@ typedef struct {
     void (*exponentiate)(int64_t n_bins, void *values, double *total);
 
     /* Filter `values` backwards, t[n] = values[n] + decay t[n + 1]. A spike in bin n adds
-     * t[n + 1] to sums[unit][width]; with `pairs`, times own[spike][m] + own[spike][l].
+     * t[n + 1] to sums[unit][width]; with `pairs`, times own[spike][m] + own[spike][q].
      * head[width] receives t[0]. */
     void (*gather)(const nf_chunk *chunk, int width, const double *decay, const void *values,
                    const nf_pairs *pairs, const double *own, void *sums, void *head);
 
     /* The share of earlier chunks' spikes: sums[unit][k] += head[k] traces[unit][m[k]], and
-     * times traces[unit][l[k]] unless l is NULL. */
+     * times traces[unit][q[k]] unless q is NULL. */
     void (*carry)(int64_t n_units, int width, const nf_pairs *pairs, const double *traces,
                   const void *head, void *sums);
 

@@ -18,7 +18,7 @@ cdef extern from "lanes.h" nogil:
     ctypedef struct nf_pairs:
         int64_t n_taus
         const int32_t* m
-        const int32_t* l
+        const int32_t* q
 
     ctypedef struct nf_kernel:
         int lanes

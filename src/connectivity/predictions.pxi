@@ -25,16 +25,27 @@ cdef class ExpectedCounts(Collector):
 
 
 cdef class ExpectedCorrelograms(Collector):
-    """The sum of mu at each lag from -reach to reach around each unit's spikes, within epochs."""
+    """The sum of mu at each lag from -reach to reach around each unit's spikes, within epochs.
+
+    It caps the sweep's mu, so it must be the last collector. Real neurons saturate, whereas the
+    exponential of a few coincident inputs can outweigh all the rest of a correlogram.
+    """
 
     cdef Sweep sweep
+    cdef float[::1] cap
     cdef int64_t reach
     cdef double[:, :, ::1] totals  # [unit, lag, lane]
     cdef char* sums
     cdef int64_t[::1] windows, first_window
 
     def __init__(self, Sweep sweep, int64_t reach):
+        if not sweep.single:
+            raise ValueError("Correlograms need a sweep in single precision.")
         self.sweep, self.reach = sweep, reach
+        cap, lanes = np.ones(sweep.lanes, np.float32), np.asarray(sweep.lane_of)
+        mean_count = sweep.events.counts[lanes >= 0] / sweep.events.n_bins
+        cap[lanes[lanes >= 0]] = np.maximum(20 * mean_count, 1)
+        self.cap = cap
         shape = (sweep.n_units, 2 * reach + 1, sweep.lanes)
         self.totals, self.sums = np.zeros(shape), sweep.keep(sweep.vectors(shape))
         bins, edges = sweep.events.bins, sweep.events.chunk_bins
@@ -47,10 +58,17 @@ cdef class ExpectedCorrelograms(Collector):
     cdef void collect(self, Sweep sweep) noexcept nogil:
         cdef int64_t epoch = sweep.chunk_epochs[sweep.index], start = sweep.chunk.start
         cdef int64_t low = max(start - self.reach, sweep.epoch_bins[epoch])
-        cdef int64_t high = min(start + sweep.chunk.n_bins + self.reach, sweep.epoch_bins[epoch + 1])
+        cdef int64_t stop = start + sweep.chunk.n_bins
+        cdef int64_t high = min(stop + self.reach, sweep.epoch_bins[epoch + 1])
         cdef int64_t begin = sweep.chunk_spikes[sweep.index], end = begin + sweep.chunk.n_spikes
         cdef int64_t s, unit, n_lags = 2 * self.reach + 1
         cdef int64_t* first = &self.first_window[0]
+        cdef float* values = <float*>sweep.values
+        cdef const float* cap = &self.cap[0]
+        cdef int64_t lane, lanes = sweep.lanes
+        for s in range(sweep.chunk.n_bins):
+            for lane in range(lanes):
+                values[s * lanes + lane] = min(values[s * lanes + lane], cap[lane])
         while begin > 0 and sweep.bins[begin - 1] >= low:
             begin -= 1
         while end < sweep.bins.shape[0] and sweep.bins[end] < high:
@@ -95,7 +113,8 @@ def observed_correlograms(events, int64_t post, int64_t reach):
             at = bins[spike]
             while epoch_bins[epoch + 1] <= at:
                 epoch += 1
-            low, high = max(at - reach, epoch_bins[epoch]), min(at + reach + 1, epoch_bins[epoch + 1])
+            low = max(at - reach, epoch_bins[epoch])
+            high = min(at + reach + 1, epoch_bins[epoch + 1])
             s = spike
             while s >= 0 and bins[s] >= low:
                 counts[units[s], reach + at - bins[s]] += 1
@@ -108,24 +127,29 @@ def observed_correlograms(events, int64_t post, int64_t reach):
 
 
 def autocorrelograms(events, int64_t reach):
-    """[unit, lag] counts of each unit's spikes around its own, itself included."""
-    cdef const int64_t[::1] bins = events.bins
+    """[unit, lag] counts of each unit's spikes around its own, itself included, within epochs."""
+    cdef const int64_t[::1] bins = events.bins, epoch_bins = events.epoch_bins
     cdef const int32_t[::1] units = events.units
     cdef double[:, ::1] counts = np.zeros((events.n_units, 2 * reach + 1))
-    cdef int64_t depth = 2 * reach + 1  # spikes remembered: more than fit in `reach`, but for ties
-    cdef int64_t[:, ::1] recent = np.zeros((events.n_units, depth), np.int64)
-    cdef int64_t[::1] seen = np.zeros(events.n_units, np.int64)
-    cdef int64_t s, k, unit, lag
+    # A ring of each unit's latest occupied bins, as (bin, count).
+    cdef int64_t depth = reach + 2
+    cdef int64_t[:, :, ::1] recent = np.full((events.n_units, depth, 2), -1, np.int64)
+    cdef int64_t[::1] newest = np.zeros(events.n_units, np.int64)
+    cdef int64_t s, k, unit, lag, epoch = 0
     with nogil:
         for s in range(bins.shape[0]):
+            while epoch_bins[epoch + 1] <= bins[s]:
+                epoch += 1
             unit = units[s]
+            k = newest[unit]
+            if recent[unit, k, 0] != bins[s]:
+                k = newest[unit] = k + 1 if k + 1 < depth else 0
+                recent[unit, k, 0], recent[unit, k, 1] = bins[s], 0
+            while recent[unit, k, 0] >= max(bins[s] - reach, epoch_bins[epoch]):
+                lag = bins[s] - recent[unit, k, 0]
+                counts[unit, reach - lag] += recent[unit, k, 1]
+                counts[unit, reach + lag] += recent[unit, k, 1]
+                k = k - 1 if k else depth - 1
             counts[unit, reach] += 1
-            for k in range(seen[unit] - 1, max(seen[unit] - depth, 0) - 1, -1):
-                lag = bins[s] - recent[unit, k % depth]
-                if lag > reach:
-                    break
-                counts[unit, reach - lag] += 1
-                counts[unit, reach + lag] += 1
-            recent[unit, seen[unit] % depth] = bins[s]
-            seen[unit] += 1
+            recent[unit, newest[unit], 1] += 1
     return np.asarray(counts)

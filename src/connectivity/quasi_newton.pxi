@@ -95,7 +95,8 @@ cdef class QuasiNewton:
         if self.n_modes:
             gemm(False, False, 1, self.n_modes, size, 1, s, size, q, stride, 0, work, stride)
             gemm(False, False, size, 1, self.n_modes, 1, q, stride, work, 1, 1, q + at, stride)
-        gemm(False, False, 1, 2 * SECANTS, size, 1, s, size, q + self.n_modes, stride, 0, work, stride)
+        q += self.n_modes
+        gemm(False, False, 1, 2 * SECANTS, size, 1, s, size, q, stride, 0, work, stride)
         for i in range(0, 2 * SECANTS, 2):
             self.products[slot, i] = self.products[i, slot] = work[i]
             self.products[i, slot + 1] = self.products[slot + 1, i] = 0
