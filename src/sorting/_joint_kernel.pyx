@@ -9,27 +9,41 @@ proportional to the product over spikes. r = inf bars a spike from a unit.
 """
 from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memcpy
 from numpy.random cimport bitgen_t
 
 from chains cimport bit_generator, check_labels, link_spikes
 
 import numpy as np
 
-cdef enum:
-    BINS = 1024
-    BIN_SHIFT = 47  # keeps a double's exponent and five bits: 32 bins an octave
-    FIRST_BIN = (1023 - 16) * 32  # 2**-16 s
+from neurofast import _simd
+
+
+cdef extern from "sorting/joint_sweep.h" nogil:
+    enum: BINS, BIN_SHIFT, FIRST_BIN
+
+    ctypedef struct neighbours:
+        pass
+
+    ctypedef struct joint_state:
+        int64_t n, n_units
+        int power
+        double beta
+        const double* times
+        const double* table
+        const float* terms
+        const int64_t* successor
+        const int64_t* first
+        neighbours* near
+        double* weights
+        double* probability
+        int32_t* labels
+        bitgen_t* bits
+
+    int64_t bin_of(double interval)
+    double joint_sweep(const joint_state* state, int simd)
 
 N_BINS = BINS
 BIN_EDGES = ((FIRST_BIN + np.arange(BINS + 1, dtype=np.int64)) << BIN_SHIFT).view(np.float64)
-
-
-cdef inline int64_t bin_of(double interval) noexcept nogil:
-    """A near-logarithmic bin, read off the bits. A unit's first spike falls in the last."""
-    cdef int64_t bits
-    memcpy(&bits, &interval, 8)
-    return min(max((bits >> BIN_SHIFT) - FIRST_BIN, 0), BINS - 1)
 
 
 cdef inline double misfit(const float* term, const double* entry) noexcept nogil:
@@ -39,34 +53,6 @@ cdef inline double misfit(const float* term, const double* entry) noexcept nogil
 
 cdef inline double log_term(const float* term, const double* entry, int power) noexcept nogil:
     return log(entry[1]) - power * log(misfit(term, entry))
-
-
-cdef inline double whole_power(double base, int power) noexcept nogil:
-    cdef double result = base if power & 1 else 1
-    while power > 1:
-        power >>= 1
-        base *= base
-        if power & 1:
-            result *= base
-    return result
-
-
-cdef inline double weight(
-    const double* row,
-    const float* terms,
-    const float* next_terms,
-    double before,
-    double time,
-    double after,
-    int power,
-) noexcept nogil:
-    """The factor by which a unit's density grows when it gains a spike between two others."""
-    cdef const double* own = row + 2 * bin_of(time - before)
-    cdef const double* near = row + 2 * bin_of(after - time)
-    cdef const double* far = row + 2 * bin_of(after - before)
-    return own[1] * near[1] / far[1] * whole_power(
-        misfit(next_terms, far) / (misfit(terms, own) * misfit(next_terms, near)), power
-    )
 
 
 cdef class Posterior:
@@ -94,66 +80,21 @@ cdef class Posterior:
         if record and (probability.shape[0] != self.n or probability.shape[1] != self.n_units):
             raise ValueError("probability must be [spike, unit].")
         cdef int64_t[::1] successor = np.empty(self.n, np.int64)
-        cdef int64_t[::1] after = np.empty(self.n_units, np.int64)
-        cdef double[::1] before = np.full(self.n_units, -INFINITY)
-        cdef double[::1] weights = np.empty(self.n_units)
-        cdef bitgen_t* bits = bit_generator(rng)
-        cdef const double* times = &self.times[0]
-        cdef const double* table = &self.table[0, 0, 0]
-        cdef const float* terms = &self.terms[0, 0, 0]
-        cdef const double* own
-        cdef int64_t i, j, k, drawn, n_units = self.n_units
-        cdef int power = self.power
-        cdef double total, running, threshold, chance = 1, log_chance = 0
+        cdef int64_t[::1] first = np.empty(self.n_units, np.int64)
+        cdef double[::1] near = np.zeros((self.n_units + 3) // 4 * sizeof(neighbours) // 8)
+        cdef double[::1] weights = np.empty(self.n_units + 3)
+        cdef joint_state state
+        state.n, state.n_units, state.power, state.beta = self.n, self.n_units, self.power, beta
+        state.times, state.table = &self.times[0], &self.table[0, 0, 0]
+        state.terms, state.labels, state.bits = &self.terms[0, 0, 0], &labels[0], bit_generator(rng)
+        state.successor, state.first, state.near = &successor[0], &first[0], <neighbours*> &near[0]
+        state.weights, state.probability = &weights[0], &probability[0, 0] if record else NULL
+        cdef int simd = _simd.level()
+        cdef double log_chance
         with rng.bit_generator.lock, nogil:
-            link_spikes(labels, successor, after)
-            for i in range(self.n):
-                after[labels[i]] = successor[i]
-                total = 0
-                for k in range(n_units):
-                    j = after[k]
-                    if j >= 0:
-                        weights[k] = weight(
-                            table + 2 * BINS * k,
-                            terms + 3 * (i * n_units + k),
-                            terms + 3 * (j * n_units + k),
-                            before[k],
-                            times[i],
-                            times[j],
-                            power,
-                        )
-                    else:
-                        own = table + 2 * (BINS * k + bin_of(times[i] - before[k]))
-                        weights[k] = 1 / misfit(terms + 3 * (i * n_units + k), own)
-                        weights[k] = own[1] * whole_power(weights[k], power)
-                    total += weights[k]
-                if beta != 1:
-                    total = 0
-                    for k in range(n_units):
-                        weights[k] = exp(beta * log(weights[k]))
-                        total += weights[k]
-                threshold = bits.next_double(bits.state) * total
-                if not 1e-290 < total < INFINITY:  # out of range: the label stays
-                    weights[:] = 0
-                    weights[labels[i]] = total = 1
-                    threshold = 0
-                drawn, running = 0, 0
-                for k in range(n_units - 1):
-                    running += weights[k]
-                    drawn += running <= threshold
-                # Most labels stay, so a branch lets the CPU start on the next spike early.
-                if drawn != labels[i]:
-                    labels[i] = <int32_t> drawn
-                before[(<volatile int32_t*> &labels[i])[0]] = times[i]
-                total = 1 / total
-                chance *= weights[drawn] * total
-                if chance < 1e-200:
-                    log_chance += log(chance)
-                    chance = 1
-                if record:
-                    for k in range(n_units):
-                        probability[i, k] += weights[k] * total
-        return log_chance + log(chance)
+            link_spikes(labels, successor, first)
+            log_chance = joint_sweep(&state, simd)
+        return log_chance
 
     def exchange(self, int32_t[::1] cold, int32_t[::1] hot, rng, double beta_gap):
         """Replica exchange, stretch by stretch. Returns (swaps made, swaps offered).

@@ -1,14 +1,5 @@
 /* One Metropolis sweep over the labels under (2.15-2.18), for each instruction set. */
-#include <math.h>
-#include <stdint.h>
-
-#include "numpy/random/bitgen.h"
-#include "simd.h"
-
-#define INLINE static inline __attribute__((always_inline))
-
-typedef double quad __attribute__((vector_size(32)));
-typedef int64_t quad_mask __attribute__((vector_size(32)));
+#include "quad.h"
 
 typedef struct {
     int64_t n, n_free;
@@ -81,20 +72,31 @@ INLINE int moves(const thesis_state *s, int64_t i, int64_t a, int64_t b, double 
 
 INLINE int64_t sweep_body(const thesis_state s)
 {
-    int64_t n_moves = 0;
-    for (int64_t i = 0; i < s.n; i++) {
-        int64_t unit = s.labels[i];
-        s.after[unit] = s.successor[i];
-        if (s.rank[unit] >= 0) {
-            /* The whole part of one draw picks the unit, and its fraction decides. */
-            const double draw = s.bits->next_double(s.bits->state) * (s.n_free - 1);
-            const int64_t pick = (int64_t)draw, other = s.free_units[pick + (pick >= s.rank[unit])];
-            if (moves(&s, i, unit, other, draw - pick)) {
-                s.labels[i] = (int32_t)(unit = other);
-                n_moves++;
+    int64_t n_moves = 0, offers[BLOCK];
+    double draws[BLOCK];
+    for (int64_t start = 0; start < s.n; start += BLOCK) {
+        const int64_t size = s.n - start < BLOCK ? s.n - start : BLOCK;
+        /* Offers are drawn ahead, since each decision delays the next. The whole part of one
+         * draw picks the unit, and its fraction decides. */
+        for (int64_t j = 0; j < size; j++) {
+            const int64_t rank = s.rank[s.labels[start + j]];
+            offers[j] = -1;
+            if (rank >= 0) {
+                const double draw = s.bits->next_double(s.bits->state) * (s.n_free - 1);
+                const int64_t pick = (int64_t)draw;
+                offers[j] = s.free_units[pick + (pick >= rank)];
+                draws[j] = draw - pick;
             }
         }
-        s.before[unit] = i;
+        for (int64_t j = 0, i = start; j < size; j++, i++) {
+            int64_t unit = s.labels[i];
+            s.after[unit] = s.successor[i];
+            if (offers[j] >= 0 && moves(&s, i, unit, offers[j], draws[j])) {
+                s.labels[i] = (int32_t)(unit = offers[j]);
+                n_moves++;
+            }
+            s.before[unit] = i;
+        }
     }
     return n_moves;
 }

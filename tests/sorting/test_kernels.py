@@ -10,7 +10,7 @@ from neurofast.sorting._thesis import ThesisSampler
 from neurofast.sorting._thesis_kernel import Likelihood
 from tests.sorting import oracles
 
-sizes = dict(n=st.integers(1, 40), n_units=st.integers(2, 5), seed=st.integers(0, 10**6))
+sizes = dict(n=st.integers(1, 150), n_units=st.integers(2, 9), seed=st.integers(0, 10**6))
 
 
 def random_labels(n, n_units, rng):
@@ -29,10 +29,10 @@ def assert_frequencies(draws, labellings, probability, tolerance):
 
 
 @given(**sizes, power=st.integers(1, 12), beta=st.sampled_from([1, 0.6]))
-def test_joint_sweep_makes_the_same_draws_as_plain_python(n, n_units, seed, power, beta):
+def test_joint_sweep_makes_the_same_draws_as_plain_python(simd, n, n_units, seed, power, beta):
     rng = np.random.default_rng(seed)
     times, terms, table, _ = oracles.random_joint_problem(n, n_units, rng)
-    times = times.round(2) if seed % 2 else times  # ties
+    times = [times, times.round(2), times * 1e7][seed % 3]  # ties, and beyond the last bin
     labels, posterior = random_labels(n, n_units, rng), Posterior(times, terms, table, power)
     random = np.random.default_rng(seed).random
     expected = oracles.joint_sweep(list(labels), times, terms.tolist(), table, power, random, beta)
