@@ -8,6 +8,7 @@ from neurofast.sorting._simulate import example_templates
 
 SAMPLING_RATE = 25_000.0
 THESIS_NOISE = 0.1
+_SMALL_PEAK = 0.875  # beside a peak of 1; the first stage then scores about 86% on simulation 2
 _TABLES = {
     1: dict(delta=0.8, recovery_rate=[100, 100, 150], mean_interval=[0.15, 0.17, 0.2]),
     2: dict(delta=0.5, recovery_rate=[180, 150, 150], mean_interval=[0.02, 0.035, 0.2]),
@@ -31,8 +32,15 @@ def mixture_by_bic(waveforms, n_components):
 
 def thesis_simulation(number, seed, noise=THESIS_NOISE):
     """The data of the thesis's Table 2 (simulation 1) or Table 3 (simulation 2)."""
+    templates = example_templates()
+    templates[0] *= _SMALL_PEAK / -templates[0].min()
     return simulate_spikes(
-        n_spikes=[35, 35, 30], noise=noise, recovery_jitter=10, random_state=seed, **_TABLES[number]
+        templates,
+        n_spikes=[35, 35, 30],
+        noise=noise,
+        recovery_jitter=10,
+        random_state=seed,
+        **_TABLES[number],
     )
 
 
