@@ -1,7 +1,7 @@
 """Whatever holds spikes, as `SpikeTrains`, without importing the library that it comes from."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from numbers import Real
 from typing import Any
 
@@ -29,11 +29,21 @@ def as_spike_trains(
 
     It takes one array of seconds, a list of them or a dict by id; a dict or DataFrame with
     columns of times and ids; Neo's SpikeTrain, lists of them, Segment and Block; pynapple's Ts
-    and TsGroup; and a SpikeInterface sorting. `t_start` and `t_stop` act as in `read_spikes`.
+    and TsGroup; and a SpikeInterface sorting.
+
+    `t_start` and `t_stop` cut an object that has a window of its own. For bare times they state
+    the window, and a spike outside it is an error, since that often means a wrong unit.
     """
     if isinstance(spikes, SpikeTrains):
         return spikes if t_start is None and t_stop is None else spikes.restrict(t_start, t_stop)
-    return to_spike_trains(_find(spikes), t_start, t_stop)
+    is_empty = t_stop is not None and isinstance(spikes, list | tuple) and not spikes
+    found = _find([spikes] if is_empty else spikes)
+    is_silent = not any(isinstance(train, Sized) and len(train) for train in found.trains)
+    has_window = found.observed is not None or found.start is not None
+    if has_window or is_silent or (t_start is None and t_stop is None):
+        return to_spike_trains(found, t_start, t_stop)
+    bare = to_spike_trains(found)
+    return SpikeTrains(bare, t_start, t_stop, ids=bare.ids, electrodes=bare.electrodes)
 
 
 def is_a(value: Any, package: str, *classes: str) -> bool:
@@ -73,7 +83,7 @@ def _find(spikes: Any) -> Units:
 def _check_rows_are_trains(spikes: Any, rows: list[Any]) -> None:
     """Refuse the arrangements of many spikes that would otherwise pass for something else."""
     matrix = isinstance(spikes, np.ndarray) and spikes.ndim == 2
-    if matrix and spikes.shape[0] > _MANY and spikes.shape[1] <= 2:
+    if matrix and spikes.shape[0] > _MANY and spikes.shape[1] == 2:
         raise ValueError(
             f"spikes has the shape {spikes.shape}, but each row must be one unit's times. Pass one "
             "train flat, and times with ids through SpikeTrains.from_events."
@@ -96,8 +106,11 @@ def _is_one_train(spikes: Any) -> bool:
     if is_a(spikes, "neo", "SpikeTrain", "SpikeTrainProxy") or is_a(spikes, "pynapple", "Ts"):
         return True
     if isinstance(spikes, np.ndarray) or is_a(spikes, "pandas", "Series"):
-        return spikes.ndim == 1 and spikes.dtype != object
-    return isinstance(spikes, list | tuple) and bool(spikes) and isinstance(spikes[0], Real)
+        is_column = spikes.shape[1:] == (1,) or spikes.shape == (0, 0)  # as MATLAB keeps a train
+        return (spikes.ndim == 1 or is_column) and spikes.dtype != object and not _is_signal(spikes)
+    if not isinstance(spikes, list | tuple | range) or not spikes:
+        return False
+    return isinstance(spikes[0], Real) or getattr(spikes[0], "ndim", None) == 0
 
 
 def _is_event_table(spikes: Any) -> bool:

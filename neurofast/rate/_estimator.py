@@ -20,9 +20,9 @@ from neurofast._checks import (
 )
 from neurofast._saving import Estimator
 from neurofast._threads import map_threads, progress_bar, single_threaded_blas, thread_count
+from neurofast.io import as_spike_trains
 from neurofast.rate._changes import change_points, in_order_of_appearance, state_path
 from neurofast.rate._grid import MAX_CELLS, Grid, Train, choose_bin, observed_trains
-from neurofast.rate._input import spike_trains
 from neurofast.rate._paper_method import N_RESTARTS, PAPER_BIN, fit_paper
 from neurofast.rate._partition_method import N_STEPS, fit_partition
 from neurofast.rate._renewal import rescaled_intervals
@@ -109,11 +109,11 @@ class SwitchingRate(Estimator):
     def fit(self, spikes: Any, t_start: float | None = None, t_stop: float | None = None) -> Self:
         """Fit one array of spike times, or anything that `neurofast.io.as_spike_trains` takes.
 
-        `t_start` and `t_stop` give the window of an array or a list of arrays, and cut other input.
+        `t_start` and `t_stop` state the window of bare times, and cut an object that has its own.
         """
         self._check_options()
         rng = random_generator(self.random_state)
-        recording = spike_trains(spikes, t_start, t_stop)
+        recording = as_spike_trains(spikes, t_start=t_start, t_stop=t_stop)
         trains = observed_trains(recording)
         neurons = [trains] if self.trains == "trials" else [[train] for train in trains]
         natural_bin = choose_bin(neurons, recording.duration)
@@ -152,7 +152,7 @@ class SwitchingRate(Estimator):
     ) -> list[Self]:
         """A separate fit of each train, in order, on `n_jobs` threads; `self` is not fitted."""
         self._check_options()
-        recording = spike_trains(spikes, t_start, t_stop)
+        recording = as_spike_trains(spikes, t_start=t_start, t_stop=t_stop)
         with progress_bar(recording.n_units, "rates", self.progress) as bar:
 
             def fit_one(unit: Any) -> Any:

@@ -59,7 +59,7 @@ def test_arrays_and_dicts(spikes, expected):
         ([[], []], "no spikes"),
         ([[np.nan]], "unit 0.*NaN"),
         ([["a"]], "real numbers"),
-        (np.linspace(0, 1, 500)[:, None], "one train flat"),
+        (np.linspace(0, 1, 1000).reshape(500, 2), "one train flat"),
         ((np.linspace(0, 1, 500), np.arange(500) % 3), "from_events"),
         (np.eye(3, 500), "counts in bins"),
     ],
@@ -74,6 +74,7 @@ def test_the_input_is_left_alone_and_a_window_can_be_declared():
     assert as_spike_trains(given, t_start=0, t_stop=9).epochs.tolist() == [[0, 9]]
     assert given[0].tolist() == [2.5, 1.5] and len(given) == 2
     assert as_spike_trains([[]], t_stop=4).duration == 4
+    assert as_spike_trains([], t_stop=4).counts.tolist() == [0]
 
 
 def test_no_other_library_is_imported():
@@ -189,3 +190,23 @@ def test_shared_time_agrees_with_sets(sets):
     found = shared([np.array(intervals, float).reshape(-1, 2) for intervals in sets])
     assert seconds(found) == set.intersection(*map(seconds, sets))
     assert (np.diff(found.ravel()) > 0).all()
+
+
+@pytest.mark.parametrize(
+    "bare",
+    [
+        np.array([1.0, 5.0]),
+        np.array([[1.0], [5.0]]),
+        [np.array(1.0), np.array(5.0)],
+        [[1, 5]],
+        {"a": [1, 5]},
+        {"time_ms": [1000, 5000], "unit": [3, 3]},
+    ],
+)
+def test_bare_times_must_lie_in_their_window_but_an_object_is_cut(bare):
+    spikes = as_spike_trains(bare, t_start=0, t_stop=5)
+    assert [train.tolist() for train in spikes] == [[1, 5]] and spikes.duration == 5
+    for window in {"t_stop": 4}, {"t_start": 2}:
+        with pytest.raises(ValueError, match="outside"):
+            as_spike_trains(bare, **window)
+        assert as_spike_trains(spikes, **window).counts.tolist() == [1]
