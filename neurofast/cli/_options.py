@@ -1,11 +1,13 @@
 """Options that several commands share."""
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from neurofast.io import Signal, Snippets, read_signal, read_snippets, read_spikes
+from neurofast.io._kind import KINDS, kinds_in
 from neurofast.io._names import TIME_UNITS
 from neurofast.io._read_signal import read_segments
 from neurofast.io._request import LAYOUTS
@@ -48,7 +50,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "channels": {**_LIST, "metavar": "NAME,...", "help": "channels' names, or positions from 0"},
     "stream": {"metavar": "NAME", "help": "variable, stream or electrode, if there are several"},
     "segment": {"type": int, "metavar": "K", "help": "sweep or continuous stretch, from 0"},
-    "snippets": {"action": "store_true", "help": "a matrix holds a waveform in each row"},
+    "kind": {"choices": KINDS, "help": "what INPUT holds (default: found from the file)"},
     "dtype": {"metavar": "TYPE", "help": "raw binary: type of a sample, such as int16"},
     "n_channels": {"type": int, "metavar": "N", "help": "raw binary: interleaved channels"},
     "header_bytes": {
@@ -63,6 +65,7 @@ _TABLE = ["times_from", "ids_from", "layout", "encoding", "decimal"]
 _SPIKES = [*_SHARED, "time_unit", "units", "quality", *_TABLE]
 _SIGNAL = [*_SHARED, "channels", "stream", "segment", "dtype", "n_channels", "header_bytes"]
 _SNIPPETS = [*_SHARED, "time_unit", "stream"]
+_APPLY = {"spikes": _SPIKES, "snippets": [*_SNIPPETS, "channels"], "trace": _SIGNAL}
 _SIGNAL_FORMATS = "NPY, NPZ, MAT, NWB, a table, raw binary, or .abf, .ncs, .rhd and the like"
 
 
@@ -105,12 +108,65 @@ def read_signal_input(args: Namespace, **overrides: Any) -> list[Signal]:
 def add_recording_input(parser: ArgumentParser) -> None:
     """INPUT as a continuous signal or as detected spikes, for `read_recording_input`."""
     summary = f"spike waveforms (.ntt, NPZ, MAT, ...) or a continuous signal: {_SIGNAL_FORMATS}"
-    _add(parser, summary, [*_SIGNAL, "time_unit", "snippets"])
+    _add(parser, summary, [*_SIGNAL, "time_unit"])
+    parser.add_argument("--kind", choices=KINDS[1:], help=_OPTIONS["kind"]["help"])
 
 
 def read_recording_input(args: Namespace) -> Signal | Snippets:
-    """Snippets if the file has them, unless --stream names its signal."""
-    if not (args.snippets or holds_snippets(args.input, args.stream)):
+    """Snippets if the file has them, unless --kind or --stream asks for its signal."""
+    found = args.kind or ("snippets" if holds_snippets(args.input, args.stream) else "trace")
+    return _read_recording(args, found)
+
+
+def add_any_input(parser: ArgumentParser) -> None:
+    """INPUT as any of KINDS, for `read_any_input`."""
+    names = dict.fromkeys(["kind", *_SPIKES, *_SIGNAL])
+    _add(parser, "sorted spikes, spike waveforms (snippets) or a raw trace", list(names))
+
+
+def read_any_input(args: Namespace) -> SpikeTrains | Signal | Snippets:
+    """INPUT as the kind that --kind, the other options or else the file itself points to."""
+    given = [name for name in _OPTIONS if name != "kind" and _is_given(args, name)]
+    allowed = [kind for kind in KINDS if set(given) <= set(_APPLY[kind])]
+    if args.n_units is not None and "spikes" in allowed:
+        allowed.remove("spikes")
+    if args.kind is not None:
+        found = [args.kind]
+    elif len(allowed) == 1:
+        found = allowed
+    elif args.stream is not None:
+        found = ["snippets" if holds_snippets(args.input, args.stream) else "trace"]
+    else:
+        found = kinds_in(args.input)
+        found = [kind for kind in found if kind in allowed] or found
+    if not found:
+        raise ValueError(
+            f"It is not clear whether {args.input} holds spike times or samples; "
+            "give --kind spikes or --kind trace."
+        )
+    kind, *others = found
+    if kind not in allowed:
+        unused = next((name for name in given if name not in _APPLY[kind]), "n_units")
+        raise ValueError(
+            f"{args.input} is read as {kind}, to which --{unused.replace('_', '-')} does not "
+            "apply; leave it out, or give another --kind."
+        )
+    if others:
+        choices = " or ".join(f"--kind {other}" for other in others)
+        warnings.warn(
+            f"{args.input} holds {' and '.join(found)}, and is read as {kind}; "
+            f"for another reading, give {choices}.",
+            stacklevel=2,
+        )
+    return read_spike_input(args) if kind == "spikes" else _read_recording(args, kind)
+
+
+def _is_given(args: Namespace, name: str) -> bool:
+    return bool(getattr(args, name) != _OPTIONS[name].get("default"))
+
+
+def _read_recording(args: Namespace, kind: str) -> Signal | Snippets:
+    if kind == "trace":
         return read_signal(args.input, **_values(args, _SIGNAL))
     snippets = read_snippets(args.input, **_values(args, _SNIPPETS))
     if args.channels is None:

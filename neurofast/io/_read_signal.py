@@ -19,7 +19,7 @@ from neurofast.io._signal_files import (
 )
 from neurofast.io._units import time_range
 
-_BINARY_SUFFIXES = (".bin", ".dat", ".raw", ".i16", ".f32", ".f64", ".lfp", ".eeg")
+BINARY_SUFFIXES = (".bin", ".dat", ".raw", ".i16", ".f32", ".f64", ".lfp", ".eeg")
 
 
 def read_signal(
@@ -46,7 +46,7 @@ def read_signal(
     channels : names, or positions from 0, of the channels to keep.
     stream : the variable, NWB series or Neo stream, where the file holds several.
     segment : the sweep or continuous stretch, from 0, where the file holds several.
-    sampling_rate : in Hz, where the file does not say.
+    sampling_rate : in Hz, where the file does not say. It overrides a variable such as `fs`.
     dtype, n_channels, header_bytes : describe raw binary, whose channels are interleaved.
     """
     t_start, t_stop = time_range(t_start, t_stop)
@@ -77,7 +77,7 @@ def read_segments(
             found = [nwb_signal(source, stream)]
         elif source.is_dir():
             raise ValueError("The folder is no recording that Neo reads; give the path of a file.")
-        elif described or source.suffix.lower() in _BINARY_SUFFIXES:
+        elif described or source.suffix.lower() in BINARY_SUFFIXES:
             found = [binary_signal(source, dtype, n_channels, rate, header_bytes)]
         else:
             found = [text_signal(source, rate)]

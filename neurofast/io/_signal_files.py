@@ -27,7 +27,7 @@ from neurofast.io._stored import (
 )
 from neurofast.io._table import Table
 
-_SIGNAL_NAMES = ("trace", "traces", "signal", "data", "raw", "recording")
+SIGNAL_NAMES = ("trace", "traces", "signal", "data", "raw", "recording")
 
 
 def binary_signal(
@@ -64,7 +64,7 @@ def signal_variables(tree: dict[str, Any]) -> list[str]:
         if is_numeric(node) and size(node) > 1 and len(node.shape) <= 2
         if rank(last_name(name), "time") is None
     ]
-    return [name for name in found if last_name(name).casefold() in _SIGNAL_NAMES] or found
+    return [name for name in found if last_name(name).casefold() in SIGNAL_NAMES] or found
 
 
 def array_signal(tree: dict[str, Any], stream: str | None, rate: float | None) -> Signal:
@@ -86,8 +86,8 @@ def array_signal(tree: dict[str, Any], stream: str | None, rate: float | None) -
     if stated is None and (found := best_names(map(last_name, clocks), "time")):
         clock = clocks[found[0]]
         times = _seconds(np.asarray(nodes[clock], float).ravel(), unit_in_name(clock), rate)
-        stated, start = rate_of(times), times[0]
-    return from_array(array, rate if stated is None else stated, start)
+        rate, start = rate_of(times), times[0]
+    return from_array(array, stated if rate is None else rate, start)
 
 
 def text_signal(path: Path, rate: float | None) -> Signal:

@@ -41,6 +41,30 @@ def as_signal(
     return replace(found, t_start=finite_number(in_seconds(t_start, "t_start"), "t_start"))
 
 
+def has_clock(signal: Any) -> bool:
+    """Whether `signal` is continuous samples that carry their own rate and start."""
+    if is_a(signal, "neo", "Block"):
+        return any(map(has_clock, signal.segments))
+    return bool(
+        isinstance(signal, Signal)
+        or is_a(signal, "neo", "AnalogSignal", "AnalogSignalProxy", "IrregularlySampledSignal")
+        or (is_a(signal, "neo", "Segment") and signal.analogsignals)
+        or is_a(signal, "pynapple", "Tsd", "TsdFrame")
+        or is_a(signal, "spikeinterface", "BaseRecording")
+    )
+
+
+def only_segment(signal: Any, name: str) -> Signal:
+    """An estimator's argument `name`, which has a clock, as one continuous `Signal`."""
+    first, *others = signal_segments(signal)
+    if others:
+        raise ValueError(
+            f"{name} has {1 + len(others)} segments or epochs; choose one with "
+            f"neurofast.io.as_signal({name}, segment=0)."
+        )
+    return first
+
+
 def signal_segments(signal: Any, sampling_rate: Any = None) -> list[Signal]:
     """One `Signal` for each continuous stretch."""
     if isinstance(signal, Signal):

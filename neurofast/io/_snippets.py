@@ -32,7 +32,8 @@ from neurofast.io._stored import (
 from neurofast.io._units import time_range
 
 _WAVEFORM_NAMES = ("waveforms", "waveform", "snippets", "spikes", "waves", "wf")
-_SNIPPET_SUFFIXES = (".ntt", ".nse", ".spikes", ".nev", ".plx")
+_FEW_CHANNELS, _LONGEST_WAVEFORM = 8, 512
+SNIPPET_SUFFIXES = (".ntt", ".nse", ".spikes", ".nev", ".plx")
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,16 +109,31 @@ def holds_snippets(path: PathLike, stream: str | None = None) -> bool:
     with reading(source):
         kind = file_format(source)
         if kind not in ARRAY_FORMATS:
-            return source.suffix.lower() in _SNIPPET_SUFFIXES
+            return source.suffix.lower() in SNIPPET_SUFFIXES
         tree = read_arrays(source, kind)
-        nodes = dict(variables(tree))
-        names = list(nodes) if stream is None else [variable(tree, stream, "stream")]
-        return any(
-            len(nodes[name].shape) == 3
-            or (last_name(name) or source.stem).casefold().startswith(_WAVEFORM_NAMES)
-            for name in names
-            if _is_grid(nodes[name])
-        )
+        found = waveform_variables(tree, source)
+        return bool(found) if stream is None else variable(tree, stream, "stream") in found
+
+
+def waveform_variables(tree: dict[str, Any], path: Path) -> list[str]:
+    """The variables that are waveforms by their shape or their name."""
+    return [
+        name
+        for name, node in variables(tree)
+        if _is_grid(node)
+        if len(node.shape) == 3
+        or (last_name(name) or path.stem).casefold().startswith(_WAVEFORM_NAMES)
+        or (not name and _rows_are_waveforms(node))
+    ]
+
+
+def _rows_are_waveforms(matrix: Any) -> bool:
+    """In a trace each row resembles the one before; among spikes, only their mean does."""
+    if not _FEW_CHANNELS < matrix.shape[1] <= _LONGEST_WAVEFORM:
+        return False
+    rows = np.asarray(matrix[:2000], float)
+    rows = rows - rows.mean(axis=0)
+    return not (rows[1:] * rows[:-1]).sum() > 0.3 * (rows**2).sum()
 
 
 def _is_grid(node: Any) -> bool:

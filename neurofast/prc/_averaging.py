@@ -15,7 +15,12 @@ _PROBED_HARMONICS = 10  # at which the noise's intensity is measured
 
 
 def spike_triggered_average(
-    stimulus: Any, spike_times: Any, dt: float, *, n_points: int = 100, t_start: ArrayLike = 0.0
+    stimulus: Any,
+    spike_times: Any,
+    dt: float | None = None,
+    *,
+    n_points: int = 100,
+    t_start: ArrayLike | None = None,
 ) -> tuple[FloatArray, FloatArray]:
     """Equation (7): τ and C(τ), the mean of ξ at τ seconds before a spike, over one period.
 
@@ -26,7 +31,12 @@ def spike_triggered_average(
 
 
 def weighted_spike_triggered_average(
-    stimulus: Any, spike_times: Any, dt: float, *, n_points: int = 100, t_start: ArrayLike = 0.0
+    stimulus: Any,
+    spike_times: Any,
+    dt: float | None = None,
+    *,
+    n_points: int = 100,
+    t_start: ArrayLike | None = None,
 ) -> tuple[FloatArray, FloatArray]:
     """Equation (8): τ and W(τ), the mean of (T − Tᵢ) / Tᵢ × ξ with each interval stretched to T.
 
@@ -37,7 +47,7 @@ def weighted_spike_triggered_average(
 
 
 def _averages(
-    stimulus: Any, spike_times: Any, dt: float, n_points: int, t_start: ArrayLike
+    stimulus: Any, spike_times: Any, dt: Any, n_points: int, t_start: Any
 ) -> tuple[FloatArray, "Averages"]:
     intervals = Intervals(*as_sweeps(stimulus, spike_times, dt, t_start), drift_window=2**62)
     averages = Averages(

@@ -110,11 +110,21 @@ class PhaseResponse(Estimator):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def fit(self, stimulus: Any, spike_times: Any, dt: float, *, t_start: ArrayLike = 0.0) -> Self:
+    def fit(
+        self,
+        stimulus: Any,
+        spike_times: Any,
+        dt: float | None = None,
+        *,
+        t_start: ArrayLike | None = None,
+    ) -> Self:
         """Fit to one sweep, or to a list of stimuli and a list of spike times.
 
         Sample j of `stimulus` lasts from t_start + j dt for dt seconds. It is read in pieces, so
         it may be a memory map or an HDF5 data set. One stimulus may serve several sweeps.
+
+        A Neo, pynapple or SpikeInterface signal brings its own dt and t_start; an array starts
+        at 0. Such a signal in place of `spike_times` is the voltage, whose spikes are detected.
         """
         grid, rng = self._checked_grid(), random_generator(self.random_state)
         intervals = self._intervals(stimulus, spike_times, dt, t_start)
@@ -176,7 +186,12 @@ class PhaseResponse(Estimator):
         return np.minimum(lower, basis @ self.coef_), np.maximum(upper, basis @ self.coef_)
 
     def score(
-        self, stimulus: Any, spike_times: Any, dt: float, *, t_start: ArrayLike = 0.0
+        self,
+        stimulus: Any,
+        spike_times: Any,
+        dt: float | None = None,
+        *,
+        t_start: ArrayLike | None = None,
     ) -> float:
         """R² of a recording's intervals about their drift, each predicted from its first spike."""
         check_is_fitted(self)

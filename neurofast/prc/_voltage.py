@@ -1,30 +1,90 @@
 """Spike times from an intracellular voltage trace."""
 
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
 
 from neurofast._checks import FloatArray, finite_array, finite_number, in_seconds, positive_number
+from neurofast.io import Signal
+from neurofast.io._signal_objects import has_clock, only_segment
 
 _MIN_SPIKE_HEIGHT = 4  # in spreads of the trace between spikes
+_NO_SPIKE = "No spike stands out of voltage; set threshold, in the trace's unit."
 
 
 def spike_times_from_voltage(
-    voltage: ArrayLike, dt: float, *, threshold: float | None = None
+    voltage: Any, dt: float | None = None, *, threshold: float | None = None
 ) -> FloatArray:
-    """Seconds from the first sample to each upward crossing of `threshold`, interpolated.
+    """The time of each upward crossing of `threshold`, interpolated.
+
+    An array needs `dt`, and its first sample is at 0 s. Neo, pynapple and SpikeInterface signals
+    keep their own clocks.
 
     The default threshold is halfway from the trace's median to its spikes' typical peak. A
     crossing counts only once the voltage has been halfway back to the median, so noise on a
     spike does not count it twice.
     """
+    if has_clock(voltage):
+        signal = only_segment(voltage, "voltage")
+        sample_interval([signal], dt, "voltage")
+        return spikes_of_sweeps([signal], threshold)[0]
+    dt, trace = sample_interval([], dt, "voltage"), _samples(voltage)
+    return _crossing_times(trace, dt, _halfway(trace) if threshold is None else threshold)
+
+
+def spikes_of_sweeps(sweeps: Sequence[Signal], threshold: Any = None) -> list[FloatArray]:
+    """Each sweep's spikes on its own clock. All share a threshold, so that phase 0 is one event."""
+    if any(sweep.shape[1] != 1 for sweep in sweeps):
+        raise ValueError("voltage has several channels; select the one that is the voltage.")
+    if hasattr(threshold, "rescale"):
+        threshold = float(threshold.rescale(sweeps[0].channel_units[0]).magnitude)
+    if threshold is None:
+        levels = []
+        for sweep in sweeps:
+            trace = _samples(sweep[:, 0])
+            with suppress(ValueError):
+                levels.append(_halfway(trace))
+        if not levels:
+            raise ValueError(_NO_SPIKE)
+        threshold = np.quantile(levels, 0.75, method="higher")  # silent sweeps give low ones
+    return [
+        sweep.t_start + _crossing_times(_samples(sweep[:, 0]), 1 / sweep.sampling_rate, threshold)
+        for sweep in sweeps
+    ]
+
+
+def sample_interval(signals: Sequence[Signal], dt: Any, name: str) -> float:
+    """`dt` in seconds, or else the signals' own; they must all agree."""
+    steps = [1 / signal.sampling_rate for signal in signals]
+    if dt is not None:
+        steps.append(positive_number(np.asarray(in_seconds(dt, "dt"))[()], "dt"))
+    if not steps:
+        raise ValueError(f"{name} carries no sampling rate; give dt, in seconds per sample.")
+    if not np.allclose(steps, steps[0], rtol=1e-6, atol=0):
+        raise ValueError(
+            f"{name} has samples {steps[0]:.6g} s apart, but dt or another sweep has "
+            f"{max(steps, key=lambda step: abs(step - steps[0])):.6g} s; leave out dt, and use "
+            "sweeps of one rate."
+        )
+    return steps[0]
+
+
+def _samples(voltage: Any) -> FloatArray:
     trace = finite_array(voltage, "voltage")
-    dt = positive_number(in_seconds(dt, "dt"), "dt")
     if trace.size < 2:
         raise ValueError("voltage must hold two samples or more.")
+    return trace
+
+
+def _halfway(trace: FloatArray) -> float:
     low, rest = np.percentile(trace, [16, 50])
-    if threshold is None:
-        threshold = (rest + _typical_peak(trace, rest, rest - low)) / 2
-    threshold = finite_number(threshold, "threshold")
+    return (rest + _typical_peak(trace, rest, rest - low)) / 2
+
+
+def _crossing_times(trace: FloatArray, dt: float, threshold: Any) -> FloatArray:
+    threshold, rest = finite_number(threshold, "threshold"), np.median(trace)
     after = _crossings(trace, threshold, min(threshold, (rest + threshold) / 2))
     return (after - (trace[after] - threshold) / (trace[after] - trace[after - 1])) * dt
 
@@ -43,5 +103,5 @@ def _typical_peak(trace: FloatArray, rest: float, spread: float) -> float:
     floor = max(floor, (rest + np.percentile(trace, 99.9)) / 2)
     rises = _crossings(trace, floor, (rest + floor) / 2)
     if not rises.size:
-        raise ValueError("No spike stands out of voltage; set threshold, in the trace's unit.")
+        raise ValueError(_NO_SPIKE)
     return float(np.median(np.maximum.reduceat(trace, rises)))

@@ -1,5 +1,4 @@
 import argparse
-import struct
 import tracemalloc
 from datetime import UTC, datetime
 
@@ -146,7 +145,6 @@ def test_files(name, tmp_path):
         ("a.bin", {**RAW, "dtype": "word"}, "--dtype"),
         ("a.xyz", {}, "not text"),
         ("a.npy", {}, "--sampling-rate"),
-        ("a.npz", {"sampling_rate": 5}, "own rate"),
         ("ms.txt", {}, "implausible"),
         ("a.csv", {"sampling_rate": 5}, "own rate"),
         ("a.npz", {"segment": 1}, "1 segment"),
@@ -195,25 +193,8 @@ def test_nwb(tmp_path):
 
 
 @pytest.fixture
-def abf(tmp_path):
-    """Two sweeps of ten samples at 10 kHz, 1 s apart, in the layout of ABF 1.8."""
-    pytest.importorskip("neo")
-    content = bytearray(13 * 512)
-    for offset, form, *values in [
-        (0, "4sfhi", b"ABF ", 1.8, 5, 40),
-        (20, "i", 20200101),
-        (40, "i", 13),
-        (92, "iih", 12, 2, 0),
-        (120, "hf", 2, 50.0),
-        (244, "f4xi", 10.0, 20),
-        (410, "16h", 0, 1, *[-1] * 14),
-        (442, "10s10s", b"Vm".ljust(10), b"Icmd".ljust(10)),
-        (602, "8s8s", b"mV".ljust(8), b"pA".ljust(8)),
-        *[(offset, "2f", 1.0, 1.0) for offset in (730, 922, 1050)],
-        (12 * 512, "4i", 0, 20, 10_000, 20),
-    ]:
-        struct.pack_into(f"<{form}", content, offset, *values)
-    (tmp_path / "cell.abf").write_bytes(content + SAMPLES[:, :2].tobytes())
+def abf(tmp_path, write_abf):
+    write_abf(tmp_path / "cell.abf", SAMPLES[:, :2].reshape(2, 10, 2), 10_000)
     return tmp_path / "cell.abf"
 
 
@@ -354,9 +335,14 @@ def test_a_command_gets_snippets_or_a_signal(ntt, tmp_path):
     np.savez(tmp_path / "a.npz", waveforms=SAMPLES, trace=SAMPLES, fs=10)
     assert isinstance(read(tmp_path / "a.npz"), Snippets)
     assert isinstance(read(tmp_path / "a.npz", "--stream", "trace"), Signal)
-    for name, flags in (("waveforms.npy", []), ("a.npy", ["--snippets"])):
+    for name, flags in (("waveforms.npy", []), ("a.npy", ["--kind", "snippets"])):
         np.save(tmp_path / name, SAMPLES)
         assert read(tmp_path / name, *flags).waveforms.shape == (20, 1, 3)
     SAMPLES.tofile(tmp_path / "a.dat")
     words = "--dtype int16 --n-channels 3 --sampling-rate 10 --channels 1 --t-stop 1"
     assert np.array_equal(read(tmp_path / "a.dat", *words.split()), SAMPLES[:10, 1:2])
+
+
+def test_a_given_rate_overrides_a_variable(tmp_path):
+    np.savez(tmp_path / "a.npz", trace=SAMPLES, fs=24)
+    assert read_signal(tmp_path / "a.npz", sampling_rate=24_000).sampling_rate == 24_000
