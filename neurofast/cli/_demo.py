@@ -15,7 +15,7 @@ from neurofast.connectivity import (
     simulate_network,
 )
 
-_N_UNITS, _DURATION, _RATE = 16, 1200, 10
+_N_UNITS, _DURATION, _RATE = 16, 1800, 20
 _NAMES = {1: "excitatory", -1: "inhibitory", 0: "none"}
 
 

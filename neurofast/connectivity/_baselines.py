@@ -8,6 +8,9 @@ from neurofast.connectivity._shapes import Shapes
 
 # Stiffnesses, as the lag in seconds over which a baseline can bend, stiffest first.
 BENDING_LAGS = np.array([32, 16, 10, 7, 5, 3.5, 2.5]) * 0.001
+# How much of the network's predicted structure a pair shows: a normal prior. The prediction
+# explains chains, but also holds echoes of the common input that the GLM took for coupling.
+NETWORK_SHARE, NETWORK_SHARE_SD = 1.0, 0.7
 
 
 class Baselines:

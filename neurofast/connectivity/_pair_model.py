@@ -6,42 +6,16 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp
-from scipy.stats import poisson
 
 from neurofast._checks import FloatArray, IntArray
-from neurofast.connectivity._baselines import Baselines, baselines
+from neurofast.connectivity._artefacts import blind_lags, has_needle
+from neurofast.connectivity._baselines import NETWORK_SHARE, NETWORK_SHARE_SD, Baselines, baselines
+from neurofast.connectivity._effect import fit_effect
 from neurofast.connectivity._evidence import Search
+from neurofast.connectivity._roots import mean_root, stabilise
 from neurofast.connectivity._shapes import Shapes
 
-# How much of the network's predicted structure a pair shows: a normal prior. The prediction
-# explains chains, but also holds echoes of the common input that the GLM took for coupling.
-NETWORK_SHARE, NETWORK_SHARE_SD = 1.0, 0.7
 _BATCH = 64  # pairs whose scores fit in cache
-_MAX_HOLE = 3  # lags on each side
-_CLEAR_Z = 3.5
-
-
-def stabilise(counts: FloatArray) -> FloatArray:
-    """The Freeman-Tukey root, whose variance is near 1 for Poisson means of 1 or more."""
-    return np.sqrt(counts) + np.sqrt(counts + 1)
-
-
-_MEANS = np.linspace(0, 3, 61) ** 2
-_ROOTS = poisson.pmf(np.arange(50), _MEANS[:, None]) @ stabilise(np.arange(50.0))
-
-
-def mean_root(mean: FloatArray) -> FloatArray:
-    """What `stabilise` averages to at a Poisson mean."""
-    root, small = np.sqrt(4 * mean + 1), mean < _MEANS[-1]
-    root[small] = np.interp(mean[small], _MEANS, _ROOTS)
-    return root
-
-
-def mean_count(root: FloatArray) -> FloatArray:
-    """The inverse of `mean_root`."""
-    mean, small = (root**2 - 1) / 4, root < _ROOTS[-1]
-    mean[small] = np.interp(root[small], _ROOTS, _MEANS)
-    return mean
 
 
 class Pairs(NamedTuple):
@@ -99,7 +73,7 @@ def concatenate(parts: list[Table]) -> Table:
 
 
 def weigh_evidence(pairs: Pairs, shapes: Shapes, prior: ShapePrior) -> Evidence:
-    blind = np.maximum(pairs.blind, _artefacts(pairs.observed))
+    blind = np.maximum(pairs.blind, blind_lags(pairs.observed))
     pairs = pairs._replace(inflation=pairs.inflation * prior.dispersion)
     parts, order = [], []
     for width in np.unique(blind).tolist():
@@ -111,25 +85,6 @@ def weigh_evidence(pairs: Pairs, shapes: Shapes, prior: ShapePrior) -> Evidence:
             order.append(batch)
     back = np.argsort(np.concatenate(order))
     return Evidence._make(field[back] for field in concatenate(parts))
-
-
-def _artefacts(observed: FloatArray) -> IntArray:
-    """Blind lags that show in the data, with the rim that they spill into.
-
-    A hole at zero is the dead time of a shared electrode. A needle there, one lag wide, is one
-    event that was detected in both units.
-    """
-    centre = observed.shape[1] // 2
-    after, before = observed[:, centre:], observed[:, centre::-1]
-    near, flank = slice(_MAX_HOLE), slice(_MAX_HOLE + 1, _MAX_HOLE + 9)
-    folded = (after[:, near] + before[:, near]) / 2
-    level = np.minimum(after[:, flank].mean(axis=1), before[:, flank].mean(axis=1))[:, None]
-    empty = np.cumprod(folded < 0.4 * level, axis=1)
-    missing = (stabilise(level) - stabilise(folded)) * empty
-    hole = missing**2 @ [1, 2, 2] > _CLEAR_Z**2
-    rim = np.maximum(np.maximum(after[:, 1], before[:, 1]), level[:, 0])
-    needle = (after[:, 0] > 1.5 * rim) & (stabilise(after[:, 0]) - stabilise(rim) > 2 * _CLEAR_Z)
-    return np.where(needle, 3, np.where(hole, empty.sum(axis=1) + 1, 0))
 
 
 def _weigh_batch(
@@ -152,54 +107,37 @@ def _weigh_batch(
     directions = (kept * u / np.sqrt(precision)[:, :, None]) @ model.atoms.T
     middle = len(model.kept) // 2
     predicted = directions[middle] * np.sqrt(precision[middle])[:, None]
-    misfit = _misfit(scores[middle], predicted, model.gram[middle].diagonal(), shapes.n_forward)
+    variance, needle = model.gram[middle].diagonal(), has_needle(pairs.observed)
+    misfit = _misfit(scores[middle], predicted, variance, needle, shapes.n_forward)
     inflation = pairs.inflation + misfit
     by_stiffness, by_shared, shape, mean_square, chosen = search.run(
         log_evidence + np.log(prior.stiffness)[:, None], scores, directions, inflation
     )
-    best = _fit_best(pairs, shapes, model, roots, r, u, chosen)
+    best = fit_effect(pairs.observed, pairs.inflation, shapes, model, r, u, chosen)
     seen, mean = np.broadcast_to(model.seen, roots.shape), pairs.observed.mean(axis=1)
     return Evidence(by_stiffness, by_shared, shape, mean_square, *best, seen, mean)
 
 
-def _misfit(scores: FloatArray, predicted: FloatArray, variance: FloatArray, n: int) -> FloatArray:
+def _misfit(
+    scores: FloatArray,
+    predicted: FloatArray,
+    variance: FloatArray,
+    needle: NDArray[np.bool_],
+    n: int,
+) -> FloatArray:
     """The variance that inexact shapes add to each of the `n` forward scores.
 
     Without it strong synapses would cast false shadows. An effect no larger than the network
-    predicts stays below z = 2.5, and one in the other direction leaks 4% of its size.
+    predicts stays below z = 2.5, and one in the other direction leaks 4% of its size. Events that
+    both units share bring their autocorrelogram to both sides, so there an effect must also
+    exceed its mirror image.
     """
-    scale = np.maximum(variance, 1e-3)
-    share = np.where(scores[:, :n] * predicted[:, :n] > 0, 0.4, 0.15)
-    reverse = (scores[:, n : 2 * n] ** 2 / scale[n : 2 * n]).max(axis=1, keepdims=True)
-    return (share * predicted[:, :n]) ** 2 / scale[:n] + 0.04**2 * reverse
-
-
-def _fit_best(
-    pairs: Pairs,
-    shapes: Shapes,
-    model: Baselines,
-    roots: FloatArray,
-    r: FloatArray,
-    u: FloatArray,
-    chosen: IntArray,
-) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """Baseline, fit, and excess count with its standard deviation, under the best explanation."""
-    kept, atoms = model.kept[chosen[:, 0]], chosen[:, 1:]
-    columns = np.concatenate([model.atoms[atoms] * (atoms >= 0)[:, :, None], u[:, None]], axis=1)
-    weighted = columns * kept[:, None, :]
-    ridge = np.diag([*[1e-6] * atoms.shape[1], NETWORK_SHARE_SD**-2])
-    covariance = np.linalg.inv(weighted @ columns.mT + ridge)
-    sizes = covariance @ (weighted @ r[:, :, None])
-    fitted = roots - (kept * r - (sizes * weighted).sum(axis=1)) @ model.modes.T
-    synapse = shapes.atoms[atoms[:, 0]] * model.seen
-    baseline = mean_count(fitted - sizes[:, 0] * synapse)
-
-    # Counted, not read off the atom, whose shape is only near the synapse's.
-    window = synapse > 0.03 * synapse.max(axis=1, keepdims=True)
-    excess = ((pairs.observed - baseline) * window).sum(axis=1)
-    counted = (np.maximum(pairs.observed, baseline) * window).sum(axis=1) + 1
-    inflation = covariance[:, 0, 0] * pairs.inflation[np.arange(len(atoms)), atoms[:, 0]]
-    return baseline, mean_count(fitted), excess, np.sqrt(counted * inflation)
+    scale = np.sqrt(np.maximum(variance, 1e-3))
+    forward, reverse = np.split((scores / scale)[:, : 2 * n], 2, axis=1)
+    network = (predicted / scale)[:, :n]
+    network *= np.where(forward * network > 0, 0.4, 0.15)
+    mirror = 0.4 * reverse * (needle[:, None] & (forward * reverse > 0))
+    return network**2 + mirror**2 + (0.04 * np.abs(reverse).max(axis=1, keepdims=True)) ** 2
 
 
 def burst_inflation(autocorrelograms: FloatArray, counts: IntArray, shapes: Shapes) -> FloatArray:

@@ -174,7 +174,7 @@ class UnitSolver:
             return "hessian"
         # Measuring the blocks costs two passes where spikes are sparse, and six where dense.
         events = self._design.events
-        early = self.n_steps == 1 and events.bins.size < events.n_bins / 2
+        early = self.n_steps == 1 and events.bins.size < events.n_bins / 4
         return "blocks" if early or (self.n_steps + 1) % _REMEASURE_EVERY == 0 else "gradient"
 
     def _try(self, step: FloatArray) -> Generator[Request, Evaluation, bool]:

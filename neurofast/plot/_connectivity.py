@@ -24,13 +24,15 @@ def plot_network(net: "ConnectivityGLM") -> "Figure":
     left, right = figure.subplots(1, 2, width_ratios=[1.15, 1])
     _draw_matrix(figure, left, net)
     lags, position = _lags(net), {unit: k for k, unit in enumerate(net.ids_.tolist())}
-    edges = net.edges()
+    edges = net.edges(all_pairs=not net.connections_.any())
     for pre, post in edges[["pre", "post"]][:_MOST_CURVES].tolist():
         response = _response(net, position[post], position[pre], lags)
         right.plot(1000 * lags, response, label=literal(f"{pre} → {post}"))
     right.axhline(0, color="0.7", linewidth=0.8, zorder=0)
     right.set(xlabel=_LAG_LABEL, ylabel="change of log rate", xlim=(0, 1000 * lags[-1]))
-    right.set_title("Responses of the strongest" if edges.size else "No connection was found")
+    right.set_title(
+        "Responses of the strongest" + ("" if net.connections_.any() else " (none called)")
+    )
     if edges.size:
         right.legend(frameon=False, ncols=2)
     return figure
@@ -115,6 +117,7 @@ def plot_pair(
         fontsize=10,
     )
     axes.set(xlabel=_LAG_LABEL, ylabel="postsynaptic spikes", xlim=(ms[0], ms[-1]))
+    axes.set_ylim(0, 1.3 * max(observed[seen].max(), 1))
     axes.legend(frameon=False)
     return figure
 

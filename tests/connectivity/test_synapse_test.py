@@ -94,6 +94,11 @@ def test_delay_and_effect_are_recovered(delay, bin_size):
     assert 0.03 < low < 0.05 < high < 0.07
 
 
+def test_the_baseline_takes_no_part_of_a_strong_synapse():
+    net = ConnectivityGLM().fit(scenarios.transmitting_pair(0.3, 0.002, 900, seed=0))
+    assert net.effect_[1, 0] == pytest.approx(0.3, rel=0.07)
+
+
 def test_no_connection_differs_from_too_few_spikes():
     few, many = (
         ConnectivityGLM().fit(scenarios.transmitting_pair(0, 0, duration, seed=0))
@@ -104,7 +109,7 @@ def test_no_connection_differs_from_too_few_spikes():
 
 
 @pytest.mark.parametrize(
-    ("dead_time", "electrodes"), [(0.001, [4, 4]), (0.001, None), (0.002, None)]
+    ("dead_time", "electrodes"), [(0.001, [4, 4]), (0.001, None), (0.002, None), (0.0003, None)]
 )
 def test_dead_time_is_not_inhibition_and_hides_no_synapse(dead_time, electrodes):
     pre, post = scenarios.transmitting_pair(0.05, 0.004, 600, seed=1, rate=30)
@@ -115,6 +120,6 @@ def test_dead_time_is_not_inhibition_and_hides_no_synapse(dead_time, electrodes)
 
 
 def test_events_detected_in_both_units_are_not_a_synapse():
-    pre, post = scenarios.transmitting_pair(0, 0, 600, seed=2)
+    pre, post = scenarios.common_input("bursts", 2, 600, seed=2)
     copies = pre[::4] + np.random.default_rng(0).normal(0.0001, 0.0001, pre[::4].size)
     assert not ConnectivityGLM().fit([pre, np.append(post, copies)]).connections_.any()

@@ -1,0 +1,142 @@
+import time
+
+import numpy as np
+import pytest
+
+import neurofast as nf
+from bench.connectivity.problems import (
+    BIN,
+    TAUS,
+    DenseProblem,
+    reference_spikes,
+    ridge_fit,
+    sparse_network,
+)
+from neurofast.connectivity._binning import bin_spikes
+from neurofast.connectivity._passes import Design
+
+REFERENCE = (
+    "The first 600 s of ren20 (Ren et al. 2020): 20 units, 1 ms bins, 8 time constants, ridge 1. "
+    "Our time is the whole fit, from spike times. Peers get the design matrix for free, and "
+    "their time on the first {} is scaled to 20. scikit-learn runs newton-cholesky in single "
+    "precision, glum IRLS with Hessian updates."
+)
+
+
+@pytest.fixture(scope="module")
+def reference(data):
+    spikes = reference_spikes(data)
+    return spikes, DenseProblem(spikes)
+
+
+def least_times(functions, rounds):
+    """Interleaved, so that a slow spell of the machine falls on all alike."""
+    times = np.full(len(functions), np.inf)
+    for _ in range(rounds):
+        for k, function in enumerate(functions):
+            start = time.perf_counter()
+            function()
+            times[k] = min(times[k], time.perf_counter() - start)
+    return times
+
+
+def test_gradient_pass(race, reference):
+    spikes, problem = reference
+    design = Design(bin_spikes(spikes, BIN), np.exp(-BIN / TAUS))
+    theta = ridge_fit(spikes) / 2 - np.append(np.zeros(160), 2.5)
+    coef, bias = theta[:, :-1].reshape(20, 20, 8), theta[:, -1]
+
+    def ours():
+        results = design.evaluate(np.arange(20), coef, bias, "gradient", single=True)
+        return np.array([result.gradient.ravel() for result in results])
+
+    def dense(x, z):
+        theta_in_precision = theta.astype(x.dtype)
+        return (np.exp(x @ theta_in_precision[:, :-1].T + theta_in_precision[:, -1]) - z).T @ x
+
+    exact, z32 = dense(problem.x, problem.z), problem.z.astype(np.float32)
+    ratio = race(
+        "Connectivity: likelihood and gradient, 20 units",
+        ours,
+        {"NumPy, dense": lambda: dense(problem.x32, z32)},
+        kind="kernel",
+        accuracy=lambda gradient: np.abs(gradient - exact).max() / np.abs(exact).max(),
+        metric="relative error",
+        method="One pass over the first 600 s of ren20 (Ren et al. 2020), in single precision.",
+    )
+    assert ratio > 1
+
+
+@pytest.mark.parametrize("threads", [1, pytest.param(2, marks=pytest.mark.long)])
+def test_ridge_fit(race, reference, threads):
+    pytest.importorskip("glum")
+    spikes, problem = reference
+    optimum = problem.objective(ridge_fit(spikes))
+    ratio = race(
+        f"Connectivity: ridge fit, 20 units, {threads} thread(s)",
+        lambda: ridge_fit(spikes, threads),
+        {
+            "scikit-learn": (lambda: problem.scikit_learn(2), 10),
+            "glum": (lambda: problem.glum(1), 20),
+        },
+        kind="fit",
+        accuracy=lambda parameters: problem.objective(parameters) - optimum,
+        metric="objective above ours, nats",
+        method=REFERENCE.format("two units (scikit-learn) or one (glum)"),
+        target=500,
+        threads=threads,
+    )
+    assert ratio >= 500
+
+
+@pytest.mark.long
+def test_nemos_is_no_faster(table, reference):
+    pytest.importorskip("nemos")
+    spikes, problem = reference
+    optimum, rows = problem.objective(ridge_fit(spikes)), []
+    for name, fit in [
+        ("neurofast", lambda: ridge_fit(spikes, -1)),
+        ("scikit-learn (from 2 units)", lambda: problem.scikit_learn(2)),
+        ("NeMoS, stopped at 100 iterations", lambda: problem.nemos(100)),
+    ]:
+        start = time.perf_counter()
+        parameters = fit()
+        seconds = (time.perf_counter() - start) * spikes.n_units / len(parameters)
+        gap = problem.objective(parameters) - optimum
+        rows.append({"solver": name, "seconds": seconds, "objective above ours, nats": gap})
+    table(
+        "NeMoS on the reference problem",
+        rows,
+        "All cores. NeMoS fits all 20 units at once (PopulationGLM, L-BFGS, double precision). It "
+        "is stopped early, so its time is a lower bound. The objective is the first unit's.",
+    )
+    assert rows[2]["seconds"] > 200 * rows[0]["seconds"]
+
+
+def test_cost_of_ard_and_gain_of_threads(table, data):
+    reference, wide = reference_spikes(data), sparse_network(64, 600)[0]
+
+    def fit(spikes, n_jobs=1, **options):
+        return lambda: nf.ConnectivityGLM(detection="efficacy", n_jobs=n_jobs, **options).fit(
+            spikes
+        )
+
+    ridge, ard = least_times([fit(reference, prior="ridge"), fit(reference)], 3)
+    ridge_1, ridge_2, ard_1, ard_2 = least_times(
+        [fit(wide, n_jobs, prior=prior) for prior in ("ridge", "ard") for n_jobs in (1, 2)], 3
+    )
+    rows = [
+        {"comparison": name, "first, s": a, "second, s": b, "ratio": a / b, "target": target}
+        for name, a, b, target in [
+            ("ARD / ridge, reference problem", ard, ridge, "≤ 5"),
+            ("1 / 2 threads, ridge, 64 units", ridge_1, ridge_2, "≥ 1.7"),
+            ("1 / 2 threads, ARD, 64 units", ard_1, ard_2, "≥ 1.7"),
+        ]
+    ]
+    table(
+        "The cost of ARD, and the gain from threads",
+        rows,
+        "Least of three interleaved fits without the synapse test. The 64 units are 600 s of a "
+        "simulated network at 5 Hz.",
+    )
+    assert ard <= 5 * ridge and ridge_1 >= 1.7 * ridge_2 and ard_1 >= 1.7 * ard_2

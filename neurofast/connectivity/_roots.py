@@ -1,0 +1,29 @@
+"""Counts as square roots, whose noise does not depend on their mean."""
+
+import numpy as np
+from scipy.stats import poisson
+
+from neurofast._checks import FloatArray
+
+
+def stabilise(counts: FloatArray) -> FloatArray:
+    """The Freeman-Tukey root, whose variance is near 1 for Poisson means of 1 or more."""
+    return np.sqrt(counts) + np.sqrt(counts + 1)
+
+
+_MEANS = np.linspace(0, 3, 61) ** 2
+_ROOTS = poisson.pmf(np.arange(50), _MEANS[:, None]) @ stabilise(np.arange(50.0))
+
+
+def mean_root(mean: FloatArray) -> FloatArray:
+    """What `stabilise` averages to at a Poisson mean."""
+    root, small = np.sqrt(4 * mean + 1), mean < _MEANS[-1]
+    root[small] = np.interp(mean[small], _MEANS, _ROOTS)
+    return root
+
+
+def mean_count(root: FloatArray) -> FloatArray:
+    """The inverse of `mean_root`."""
+    mean, small = (root**2 - 1) / 4, root < _ROOTS[-1]
+    mean[small] = np.interp(root[small], _ROOTS, _MEANS)
+    return mean
