@@ -50,5 +50,12 @@ def _sum_traces(context: Context, job: Job) -> FloatArray:
 def _fit_units(context: Context, job: Job) -> list[UnitFit]:
     covariance, settings = context.shared
     return fit_block(
-        context.design, job.post, job.data, covariance, settings, context.poll, context.report
+        context.design,
+        job.post,
+        job.data,
+        covariance,
+        settings,
+        context.poll,
+        context.report,
+        context.turn,
     )

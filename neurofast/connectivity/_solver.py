@@ -145,7 +145,8 @@ class UnitSolver:
     def _damped(self, step: FloatArray) -> FloatArray:
         """`step`, shortened for the pairs whose rate it would raise too far."""
         weights = self._point.weights
-        fractions = self._grid.step_fractions(weights, step)
+        # Judged at twice its size, as when two presynaptic spikes coincide.
+        fractions = self._grid.step_fractions(weights, 2 * step)
         if fractions.min() == 1:
             return step
         damped = step * fractions[:, None]

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -31,6 +32,7 @@ class Context:
     shared: Any = None  # the same for all jobs of a stage
     poll: Poll = None
     report: Callable[[float], None] | None = None  # progress, in units
+    turn: AbstractContextManager[Any] | None = None  # a lock that the threads of a stage share
 
 
 Task = Callable[[Context, Job], Any]
@@ -64,7 +66,7 @@ class Threads:
         self._design, self.n_threads, self._progress = design, n_threads, progress
 
     def run(self, label: str, task: Task, jobs: Sequence[Job], shared: Any, done: OnResult) -> None:
-        stop, lock = threading.Event(), threading.Lock()
+        stop, lock, turn = threading.Event(), threading.Lock(), threading.Lock()
 
         def poll() -> None:
             if stop.is_set():
@@ -82,7 +84,7 @@ class Threads:
                     with lock:
                         bar.update(min(units, total - bar.n))
 
-                result = task(Context(self._design, shared, poll, report), job)
+                result = task(Context(self._design, shared, poll, report, turn), job)
                 report(unreported)
                 with lock:
                     done(job, result)
