@@ -56,7 +56,7 @@ def _regress(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Sizes of columns[pair, column, mode] on a baseline; the first's variance; the rest."""
     weighted = columns * kept[:, None, :]
-    covariance = np.linalg.inv(weighted @ columns.mT + np.diag(precisions))
+    covariance = np.asarray(np.linalg.inv(weighted @ columns.mT + np.diag(precisions)), float)
     sizes = covariance @ (weighted @ r[:, :, None])
     return sizes[:, :, 0], covariance[:, 0, 0], kept * r - (sizes * weighted).sum(axis=1)
 
