@@ -26,7 +26,7 @@ class DetectedSpikes(NamedTuple):
 
 def detect_spikes(
     trace: Any,
-    sampling_rate: float,
+    sampling_rate: float | None = None,
     *,
     threshold: float = THRESHOLD,
     polarity: str = "both",
@@ -39,10 +39,13 @@ def detect_spikes(
     that can be sliced along samples. It is read in chunks. `band` is the pass band in hertz, or
     None for a trace that is filtered already. A spike is a peak of the given `polarity` ("both",
     "negative" or "positive") beyond `threshold` robust standard deviations of its channel's noise.
-    Times are seconds from the first sample.
+
+    Times are seconds from an array's first sample. A Neo, pynapple or SpikeInterface signal, or
+    a `Signal`, brings its own rate and clock.
     """
     detector = Detector(FilteredTrace(trace, sampling_rate, band), threshold, polarity)
-    return detector.detect(progress)
+    found = detector.detect(progress)
+    return found._replace(times=detector.source.t_start + found.times)
 
 
 class Detector:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from neurofast import io
 from neurofast._checks import FloatArray, IntArray, finite_array, in_seconds, positive_number
+from neurofast.io._objects import is_a
 from neurofast.sorting._events import Labels
 
 MAX_UNITS = 64
@@ -14,6 +16,27 @@ _MAX_WAVEFORM_NUMBERS = 4096
 _MAX_CELLS = 5 * 10**8  # spikes × units, at about 60 bytes each
 _PLAUSIBLE_GAP = 5.0  # s
 _MAX_DURATION = 30 * 86_400.0  # s
+
+
+def unpacked(waveforms: Any, times: Any, sampling_rate: Any) -> tuple[Any, Any, Any]:
+    """The same three, where `waveforms` may be an object that carries the other two."""
+    if is_a(waveforms, "neo", "SpikeTrainProxy"):
+        waveforms = waveforms.load(load_waveforms=True)
+    if isinstance(waveforms, io.Snippets):
+        own_rate = waveforms.sampling_rate
+    elif is_a(waveforms, "neo", "SpikeTrain"):
+        if waveforms.waveforms is None:
+            raise ValueError("The SpikeTrain has no waveforms; read it with load_waveforms=True.")
+        own_rate = waveforms.sampling_rate
+        if own_rate is not None and float(own_rate.rescale("Hz")) == 1:
+            own_rate = None  # Neo's default, for a rate that was never set
+    else:
+        return waveforms, times, sampling_rate
+    return (
+        waveforms.waveforms,
+        waveforms.times if times is None else times,
+        own_rate if sampling_rate is None else sampling_rate,
+    )
 
 
 class Snippets:

@@ -19,9 +19,10 @@ from neurofast._checks import (
 )
 from neurofast._saving import Estimator
 from neurofast._threads import single_threaded_blas, thread_count
+from neurofast.io._signal_objects import has_clock
 from neurofast.sorting._chain import Chain, run_chain, split_r_hat
 from neurofast.sorting._detection import BAND, THRESHOLD, Detector
-from neurofast.sorting._inputs import Snippets
+from neurofast.sorting._inputs import Snippets, unpacked
 from neurofast.sorting._intervals import REFRACTORY
 from neurofast.sorting._joint import Replicas, fit_model
 from neurofast.sorting._overlaps import nearest_gaps
@@ -107,7 +108,7 @@ class SpikeSorter(Estimator):
 
     def fit(
         self,
-        waveforms: ArrayLike,
+        waveforms: Any,
         times: ArrayLike | None = None,
         *,
         sampling_rate: float | None = None,
@@ -119,10 +120,17 @@ class SpikeSorter(Estimator):
         Without `times` (s), only shapes are used. `sampling_rate` (Hz) places overlapping spikes
         in each other's windows. `initial_labels` are a start, and number the units; `fixed_units`,
         among those, neither gain nor lose spikes.
+
+        `neurofast.io.Snippets`, and a Neo SpikeTrain with waveforms, bring their times and rate.
+        A signal object goes to `fit_trace`.
         """
+        if has_clock(waveforms):
+            if times is not None or initial_labels is not None or np.size(fixed_units):
+                raise ValueError("waveforms is a trace, so it takes no times, labels or units.")
+            return self.fit_trace(waveforms, sampling_rate)
         self._check_options()
         rng = random_generator(self.random_state)
-        spikes = Snippets(waveforms, times, sampling_rate)
+        spikes = Snippets(*unpacked(waveforms, times, sampling_rate))
         spikes.set_start(self.method, self.n_units, initial_labels, fixed_units)
         with single_threaded_blas():
             if self.method == "joint":
@@ -141,7 +149,7 @@ class SpikeSorter(Estimator):
     def fit_trace(
         self,
         trace: Any,
-        sampling_rate: float,
+        sampling_rate: float | None = None,
         *,
         threshold: float = THRESHOLD,
         polarity: str = "both",
@@ -168,8 +176,8 @@ class SpikeSorter(Estimator):
                     detector, found.times[real], draft.labels_[real], clean[real], self.progress
                 )
             found = detector.spikes_at(samples)
-        self.fit(found.waveforms, found.times, sampling_rate=source.rate)
-        self._window = 0.0, source.n_samples / source.rate
+        self.fit(found.waveforms, source.t_start + found.times, sampling_rate=source.rate)
+        self._window = source.t_start, source.t_start + source.n_samples / source.rate
         return self
 
     def to_spike_trains(
@@ -184,6 +192,7 @@ class SpikeSorter(Estimator):
             [self.times_[kept & (self.labels_ == unit)] for unit in range(self.n_units_)],
             self._window[0] if t_start is None else t_start,
             self._window[1] if t_stop is None else t_stop,
+            electrodes=[0] * self.n_units_,
         )
 
     def plot(self) -> "Figure":

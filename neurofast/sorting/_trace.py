@@ -6,6 +6,8 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from neurofast._checks import FloatArray, IntArray, finite_array
+from neurofast.io._signal import check_rate
+from neurofast.io._signal_objects import has_clock, only_segment
 from neurofast.sorting._inputs import check_sampling_rate
 from neurofast.sorting._overlaps import resample
 
@@ -25,7 +27,13 @@ def cut_out(filtered: FloatArray, samples: FloatArray, offsets: IntArray) -> Flo
 class FilteredTrace:
     """Any sliceable [sample] or [sample, channel] object, filtered without delay on demand."""
 
-    def __init__(self, trace: Any, sampling_rate: float, band: tuple[float, float] | None) -> None:
+    def __init__(self, trace: Any, sampling_rate: Any, band: tuple[float, float] | None) -> None:
+        self.t_start, is_timed = 0.0, has_clock(trace)
+        if is_timed:
+            trace = check_rate(only_segment(trace, "trace"), sampling_rate)
+            self.t_start, sampling_rate = trace.t_start, trace.sampling_rate
+        elif sampling_rate is None:
+            raise ValueError("trace carries no rate; give sampling_rate in hertz.")
         rate = check_sampling_rate(sampling_rate)
         self.trace = trace if hasattr(trace, "shape") else finite_array(trace, "trace", (1, 2))
         shape = tuple(self.trace.shape)
@@ -34,7 +42,7 @@ class FilteredTrace:
                 f"trace must be [sample] or [sample, channel] with at most {MAX_CHANNELS} "
                 f"channels, but its shape is {shape}; transpose it or select one tetrode."
             )
-        self.rate, self.is_flat = rate, len(shape) == 1
+        self.rate, self.is_flat = rate, len(shape) == 1 or (is_timed and shape[1] == 1)
         self.n_samples, self.n_channels = int(shape[0]), int((*shape, 1)[1])
         if self.n_samples < 0.02 * rate:
             raise ValueError(f"trace has {self.n_samples} samples; give at least 20 ms.")

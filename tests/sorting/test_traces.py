@@ -128,6 +128,10 @@ def test_command_sorts_a_trace(recording, tmp_path, capsys, monkeypatch):
 def test_command_names_bad_files(tmp_path, capsys):
     np.savez(tmp_path / "other.npz", spikes=np.ones(3))
     (tmp_path / "text.npy").write_text("1,2,3")
-    for name, message in ("other.npz", "holds: spikes"), ("text.npy", "damaged"), ("x", "No such"):
+    for name, message in (
+        ("other.npz", "rate is not stated"),
+        ("text.npy", "damaged"),
+        ("x", "no file"),
+    ):
         assert main(["sort", str(tmp_path / name), "--out", str(tmp_path)]) == 2
         assert message in capsys.readouterr().err
