@@ -20,6 +20,7 @@ _COMMANDS = {
     "rate": "estimate firing rates, states and change points",
     "prc": "estimate a phase response curve",
     "sort": "sort spikes into units",
+    "run": "sort, estimate rates and connectivity, and write a report",
 }
 
 
@@ -34,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if words[:1] == [name]:
             module = import_module(f"neurofast.cli._{name}")
             module.add_arguments(command)
-    args = parser.parse_args(words)
+    args = parser.parse_args(words, argparse.Namespace(words=words))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

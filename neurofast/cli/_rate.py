@@ -2,6 +2,7 @@
 
 import re
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from neurofast.cli._options import add_spike_input, read_spike_input
 from neurofast.cli._output import add_common_options, output_folder, save_figure
 from neurofast.rate import SwitchingRate
 from neurofast.rate._estimator import METHODS
+from neurofast.spikes import SpikeTrains
 
 Columns = dict[str, Any]
 
@@ -40,35 +42,47 @@ def run(args: Namespace) -> None:
     model = SwitchingRate(
         args.max_states, method=args.method, bin_size=args.bin_size, n_jobs=args.n_jobs
     )
-    tables = []
-    if args.trains != "separate" or spikes.n_units == 1:
-        model.set_params(trains="trials" if args.trains == "trials" else "neurons")
-        tables.append(_write_fit(model.fit(spikes), out))
+    if args.trains == "separate":
+        tables = [write_fit(fit, folder) for fit, folder in fit_separately(model, spikes, out)]
     else:
-        # A few units at a time, so that memory does not grow with their number.
-        batch = 4 * thread_count(args.n_jobs)
-        model.set_params(progress=False)
-        with progress_bar(spikes.n_units, "rates", None) as bar:
-            for first in range(0, spikes.n_units, batch):
-                for fit in model.fit_each(
-                    spikes.select(spikes.ids[first : first + batch].tolist())
-                ):
-                    # The position keeps apart ids that differ only in case or punctuation.
-                    name = re.sub(r"[^\w-]", "_", str(fit.ids_[0]), flags=re.ASCII)[:60]
-                    folder = out / "units" / f"{len(tables):04d}_{name}"
-                    folder.mkdir(parents=True, exist_ok=True)
-                    tables.append(_write_fit(fit, folder))
-                    bar.update()
+        tables = [write_fit(model.set_params(trains=args.trains).fit(spikes), out)]
+    n_changes = write_tables(tables, out)
+    print(f"{spikes.n_units} train(s), {n_changes} change point(s); results in {out}")
+
+
+def fit_separately(
+    model: SwitchingRate, spikes: SpikeTrains, out: Path
+) -> Iterator[tuple[SwitchingRate, Path]]:
+    """Each unit's fit and the folder for its files, a few at a time to keep memory level."""
+    if spikes.n_units == 1:
+        yield model.fit(spikes), out
+        return
+    batch = 4 * thread_count(model.n_jobs)
+    model.set_params(progress=False)
+    with progress_bar(spikes.n_units, "rates", None) as bar:
+        for first in range(0, spikes.n_units, batch):
+            fits = model.fit_each(spikes.select(spikes.ids[first : first + batch].tolist()))
+            for position, fit in enumerate(fits, first):
+                # The position keeps apart ids that differ only in case or punctuation.
+                name = re.sub(r"[^\w-]", "_", str(fit.ids_[0]), flags=re.ASCII)[:60]
+                folder = out / "units" / f"{position:04d}_{name}"
+                folder.mkdir(parents=True, exist_ok=True)
+                yield fit, folder
+                bar.update()
+
+
+def write_tables(tables: list[tuple[Columns, Columns]], out: Path) -> int:
+    """Join and write the rows from `write_fit`, and return the number of change points."""
     states, changes = (
         {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         for parts in zip(*tables, strict=True)
     )
     write_csv(out / "states.csv", states)
     write_csv(out / "change_points.csv", changes)
-    print(f"{spikes.n_units} train(s), {changes['time'].size} change point(s); results in {out}")
+    return changes["time"].size
 
 
-def _write_fit(fit: SwitchingRate, folder: Path) -> tuple[Columns, Columns]:
+def write_fit(fit: SwitchingRate, folder: Path, draw: bool = True) -> tuple[Columns, Columns]:
     """Write one fit's own files, and return its rows of the tables of states and changes."""
     owner = fit.ids_ if fit.ids_.size == 1 else np.array(["all"])
     units = owner if fit.rate_.ndim == 1 else fit.ids_
@@ -84,7 +98,8 @@ def _write_fit(fit: SwitchingRate, folder: Path) -> tuple[Columns, Columns]:
             "state": np.tile(fit.states_, units.size),
         },
     )
-    save_figure(fit.plot, folder / "rate.png")
+    if draw:
+        save_figure(fit.plot, folder / "rate.png")
     states = {
         "unit": np.repeat(units, fit.n_states_),
         "state": np.tile(np.arange(fit.n_states_), units.size),

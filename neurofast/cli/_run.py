@@ -1,0 +1,204 @@
+"""`neurofast run`: from a trace, snippets or sorted spikes to tables, fits and a report."""
+
+import shlex
+import warnings
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neurofast._checks import FloatArray
+from neurofast._extras import require
+from neurofast._files import write_csv
+from neurofast._report import _sections as show
+from neurofast._report._page import Section, write_page
+from neurofast._threads import thread_count
+from neurofast.cli._connect import describe_network, write_network
+from neurofast.cli._options import add_any_input, read_any_input
+from neurofast.cli._output import add_common_options, output_folder
+from neurofast.cli._rate import fit_separately, write_fit, write_tables
+from neurofast.cli._sort import add_sorting_options, sort_recording, unit_table, write_sorting
+from neurofast.connectivity import ConnectivityGLM
+from neurofast.io import Signal, Snippets
+from neurofast.rate import SwitchingRate
+from neurofast.spikes import SpikeTrains
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_any_input(parser)
+    add_common_options(parser)
+    parser.add_argument(
+        "--skip",
+        choices=("rate", "connect"),
+        action="append",
+        default=[],
+        help="leave out a stage; may be given twice",
+    )
+    add_sorting_options(parser)
+
+
+def run(args: Namespace) -> None:
+    thread_count(args.n_jobs)
+    pipeline = _Pipeline(args)
+    if isinstance(pipeline.recording, SpikeTrains):
+        pipeline.keep_spikes(pipeline.recording)
+    else:
+        pipeline.attempt("Sorting", pipeline.sort)
+    for name, title, stage in (
+        ("rate", "Rates", pipeline.rates),
+        ("connect", "Connectivity", pipeline.connect),
+    ):
+        if name in args.skip:
+            pipeline.skip(title, f"--skip {name} was given")
+        elif pipeline.spikes is None:
+            pipeline.skip(title, "there are no sorted spike times")
+        elif name == "connect" and pipeline.spikes.n_units == 1:
+            pipeline.skip(title, "there is only one unit")
+        else:
+            pipeline.attempt(title, stage)
+    print(f"The report is {pipeline.write_report()}")
+    if pipeline.errors:
+        raise pipeline.errors[0]
+
+
+class _Pipeline:
+    """The stages and what they have found. Each returns its line of the report."""
+
+    def __init__(self, args: Namespace) -> None:
+        self.args = args
+        titles = "Input", "Sorting", "Units", "Rates", "Connectivity"
+        self.sections = {title: Section(title) for title in titles}
+        self.errors: list[Exception] = []
+        self.spikes: SpikeTrains | None = None
+        self.summary: dict[str, Any] = {}
+        self.profiles: list[FloatArray] = []
+        self._record("Input", self._read)
+        self.out = output_folder(args)
+        if isinstance(self.recording, SpikeTrains):
+            self.sections["Sorting"].status = "Skipped: the spikes are sorted already."
+
+    def attempt(self, title: str, stage: Callable[[], str]) -> None:
+        """Run a stage. If it fails, the others still run; the report on disk is always current."""
+        self.write_report()
+        section = self.sections[title]
+        try:
+            self._record(title, stage)
+        except Exception as error:
+            section.status, section.error = "Failed.", str(error) or type(error).__name__
+            self.errors.append(error)
+            print(f"{title}: Failed.", flush=True)
+        except KeyboardInterrupt:
+            section.status = "Interrupted."
+            self.write_report()
+            raise
+
+    def skip(self, title: str, reason: str) -> None:
+        self.sections[title].status = f"Skipped: {reason}."
+        print(f"{title}: {self.sections[title].status}")
+
+    def write_report(self) -> Path:
+        if self.summary:
+            write_csv(self.out / "summary.csv", self.summary)
+            self.sections["Units"].body = show.units_body(self.summary, self.profiles)
+        path, name = self.out / "report.html", self.args.input.resolve().name
+        sections = [s for s in self.sections.values() if self.summary or s.title != "Units"]
+        write_page(path, name, shlex.join(["neurofast", *self.args.words]), sections)
+        return path
+
+    def keep_spikes(self, spikes: SpikeTrains) -> None:
+        self.spikes = spikes
+        self.summary = {"unit": spikes.ids, "n_spikes": spikes.counts}
+        self.summary["rate"] = spikes.counts / spikes.duration
+        rates = self.summary["rate"]
+        self.sections[
+            "Units"
+        ].status = (
+            f"{spikes.n_units:,}, with mean rates from {rates.min():.3g} to {rates.max():.3g} Hz."
+        )
+
+    def sort(self) -> str:
+        assert not isinstance(self.recording, SpikeTrains)
+        folder = self._folder("sort")
+        sorter = sort_recording(self.recording, self.args)
+        write_sorting(sorter, folder)
+        figure = folder / "sorting.png" if _can_draw() else None
+        self.sections["Sorting"].body = show.sorting_body(unit_table(sorter), figure)
+        if sorter.times_ is not None:
+            self.keep_spikes(sorter.to_spike_trains())
+        return (
+            f"{len(sorter.labels_):,} spikes in {sorter.n_units_} unit(s); "
+            f"{sorter.outlier_.sum():,} fit their unit poorly."
+        )
+
+    def rates(self) -> str:
+        assert self.spikes is not None
+        spikes, out = self.spikes, self._folder("rate")
+        # Drawing a unit can take longer than fitting it.
+        busiest = np.argsort(-spikes.counts, kind="stable")[: show.RATE_FIGURES]
+        drawn, figures = spikes.ids[busiest].tolist(), {}
+        tables, profiles = [], []
+        for fit, folder in fit_separately(SwitchingRate(n_jobs=self.args.n_jobs), spikes, out):
+            unit = fit.ids_.item()
+            tables.append(write_fit(fit, folder, draw=unit in drawn))
+            profiles.append(show.rate_profile(fit))
+            figures[unit] = folder / "rate.png"
+        n_changes = write_tables(tables, out)
+        self.profiles = profiles
+        self.summary["n_states"] = [len(states["state"]) for states, _ in tables]
+        self.summary["n_change_points"] = [len(changes["time"]) for _, changes in tables]
+        shown = {unit: figures[unit] for unit in drawn} if _can_draw() else {}
+        self.sections["Rates"].body = show.rates_body(shown, spikes.n_units)
+        switching = np.count_nonzero(self.summary["n_change_points"])
+        return f"{n_changes:,} change point(s), in {switching:,} of {spikes.n_units:,} unit(s)."
+
+    def connect(self) -> str:
+        assert self.spikes is not None
+        folder = self._folder("connect")
+        net = ConnectivityGLM(n_jobs=self.args.n_jobs).fit(self.spikes)
+        write_network(net, folder)
+        self.summary["n_inputs"] = np.count_nonzero(net.connections_, axis=1)
+        self.summary["n_outputs"] = np.count_nonzero(net.connections_, axis=0)
+        figure = folder / "connectivity.png" if _can_draw() else None
+        self.sections["Connectivity"].body = show.network_body(net, self.spikes, figure)
+        return describe_network(net)
+
+    def _read(self) -> str:
+        self.recording = found = read_any_input(self.args)
+        if isinstance(found, Snippets):
+            n_spikes, n_channels, n_samples = found.waveforms.shape
+            return f"{n_spikes:,} snippets of {n_samples} samples on {n_channels} channel(s)."
+        span = f"from {found.t_start:.10g} to {found.t_stop:.10g} s"
+        if isinstance(found, Signal):
+            return f"A trace of {found.shape[1]} channel(s) at {found.sampling_rate:g} Hz, {span}."
+        gaps = f" in {len(found.epochs)} epochs" if len(found.epochs) > 1 else ""
+        return f"{found.counts.sum():,} sorted spikes of {found.n_units:,} unit(s), {span}{gaps}."
+
+    def _record(self, title: str, stage: Callable[[], str]) -> None:
+        """Run a stage, and send its line and its warnings to both the terminal and the report."""
+        section, to_terminal = self.sections[title], warnings.showwarning
+
+        def keep(message: Warning | str, *rest: Any, **named: Any) -> None:
+            if str(message) not in section.warnings:
+                section.warnings.append(str(message))
+                to_terminal(message, *rest, **named)
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = keep
+            section.status = stage()
+        print(f"{title}: {section.status}", flush=True)
+
+    def _folder(self, name: str) -> Path:
+        (self.out / name).mkdir(exist_ok=True)
+        return self.out / name
+
+
+def _can_draw() -> bool:
+    """Without Matplotlib, a figure in the folder is from an earlier run."""
+    try:
+        require("matplotlib.pyplot", "plot")
+    except ImportError:
+        return False
+    return True
