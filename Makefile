@@ -1,30 +1,52 @@
 PYTHON ?= python3
 VENV := $(CURDIR)/.venv
+BIN := $(VENV)/bin
 # An editable install recompiles on import, for which it needs the build tools on PATH.
-export PATH := $(VENV)/bin:$(PATH)
-PIP := $(VENV)/bin/python -m pip install --quiet
-PYTEST := $(VENV)/bin/python -m pytest
+export PATH := $(BIN):$(PATH)
+PIP := "$(BIN)/python" -m pip install --quiet
+PYTEST := "$(BIN)/python" -m pytest
+REPORT := "$(BIN)/python" bench/report.py
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench bench-long bench-compare bench-save wheel-check sanitize clean
 
 demo: .venv/with-plot
-	$(VENV)/bin/neurofast demo --out demo
+	"$(BIN)/neurofast" demo --out demo
 
 test: .venv/with-test
-	$(PYTEST)
+	OPENBLAS_NUM_THREADS=1 $(PYTEST) --numprocesses 2 --dist loadfile --quiet
 
 lint: .venv/with-lint
-	$(VENV)/bin/ruff check .
-	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/cython-lint src
-	$(VENV)/bin/mypy
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/cython-lint" src
+	"$(BIN)/mypy"
+
+# A missed target fails its benchmark, and the table is printed all the same.
+bench: .venv/with-bench
+	$(PYTEST) bench -m "not long" --benchmark-quiet --tb=line; code=$$?; $(REPORT) table; exit $$code
+
+bench-long: .venv/with-bench
+	$(PYTEST) bench -m long --benchmark-quiet --tb=line; code=$$?; $(REPORT) experiments; exit $$code
+
+bench-compare: .venv/with-bench
+	$(REPORT) compare
+
+bench-save: .venv/with-bench
+	cp bench/out/*.json bench/saved/
+	$(REPORT) docs
+
+wheel-check: .venv/build-tools
+	bash .ci/check-wheel
+
+sanitize: .venv/with-test
+	bash .ci/sanitize
 
 clean:
 	rm -rf .venv build dist demo bench/out
 
 .venv/build-tools:
-	$(PYTHON) -m venv $(VENV)
-	$(PIP) meson-python ninja Cython numpy scipy
+	$(PYTHON) -m venv .venv
+	$(PIP) meson-python ninja "Cython>=3.1" numpy scipy build
 	touch $@
 
 .venv/with-%: pyproject.toml .venv/build-tools

@@ -3,6 +3,7 @@ cc = meson.get_compiler('c')
 add_project_arguments(
   '-X', 'boundscheck=False,wraparound=False,cdivision=True,initializedcheck=False',
   '-I', meson.current_source_dir(),
+  '--shared=neurofast._cyutility',
   language: 'cython',
 )
 # These let loops vectorise. -ffast-math would change the floating-point mode of the whole
@@ -27,6 +28,12 @@ kernel_dep = declare_dependency(
 # NumPy's C distributions, for kernels that draw from a bit generator.
 random_dep = cc.find_library('npyrandom', dirs: numpy_include / '..' / '..' / 'random' / 'lib')
 
+# Cython's memoryview code, compiled once rather than into every kernel: most of the build time.
+cyutility = custom_target(
+  output: '_cyutility.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+)
+py.extension_module('_cyutility', cyutility, subdir: 'neurofast', install: true)
 py.extension_module('_simd', '_simd.pyx', dependencies: kernel_dep, subdir: 'neurofast', install: true)
 
 subdir('connectivity')
