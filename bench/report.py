@@ -25,8 +25,8 @@ INTRODUCTION = """\
 | Command | Does |
 |---|---|
 | `make bench` | Races each hot loop and whole fit against its peers, and prints one table |
-| `make bench-long` | Runs the experiments below, which takes about an hour |
-| `make bench-compare` | Fails if a ratio of the last `make bench` is below {fall} of the saved one |
+| `make bench-long` | Runs the long experiments below |
+| `make bench-compare` | Fails if a ratio of the last run is below {fall} of the saved one |
 | `make bench-save` | Saves the last results and rewrites this page |
 
 A speed-up is the fastest peer's time over ours, in one run with equal threads. Below 1, we lose.
