@@ -29,15 +29,15 @@ def reference(data):
     return spikes, DenseProblem(spikes)
 
 
-def least_times(functions, rounds):
-    """Interleaved, so that a slow spell of the machine falls on all alike."""
-    times = np.full(len(functions), np.inf)
-    for _ in range(rounds):
-        for k, function in enumerate(functions):
-            start = time.perf_counter()
-            function()
-            times[k] = min(times[k], time.perf_counter() - start)
-    return times
+def paired_ratio(first, second, rounds):
+    """Median times and ratio of runs back to back, so that a slow spell falls on both alike."""
+    times = np.empty((rounds, 2))
+    for at in np.ndindex(times.shape):
+        start = time.perf_counter()
+        (first, second)[at[1]]()
+        times[at] = time.perf_counter() - start
+    slow, fast = np.median(times, axis=0)
+    return {"first, s": slow, "second, s": fast, "ratio": np.median(times[:, 0] / times[:, 1])}
 
 
 def test_gradient_pass(race, reference):
@@ -113,30 +113,33 @@ def test_nemos_is_no_faster(table, reference):
     assert rows[2]["seconds"] > 200 * rows[0]["seconds"]
 
 
-def test_cost_of_ard_and_gain_of_threads(table, data):
-    reference, wide = reference_spikes(data), sparse_network(64, 600)[0]
+def fit(spikes, n_jobs=1, **options):
+    return lambda: nf.ConnectivityGLM(detection="efficacy", n_jobs=n_jobs, **options).fit(spikes)
 
-    def fit(spikes, n_jobs=1, **options):
-        return lambda: nf.ConnectivityGLM(detection="efficacy", n_jobs=n_jobs, **options).fit(
-            spikes
-        )
 
-    ridge, ard = least_times([fit(reference, prior="ridge"), fit(reference)], 3)
-    ridge_1, ridge_2, ard_1, ard_2 = least_times(
-        [fit(wide, n_jobs, prior=prior) for prior in ("ridge", "ard") for n_jobs in (1, 2)], 3
+def test_cost_of_ard(table, data):
+    spikes = reference_spikes(data)
+    row = paired_ratio(fit(spikes), fit(spikes, prior="ridge"), 5)
+    table(
+        "The cost of ARD",
+        [{"comparison": "ARD / ridge", **row}],
+        "Medians of five fits of the 20-unit reference problem, without the test. Target: 5.",
     )
+    assert row["ratio"] <= 5
+
+
+@pytest.mark.long
+def test_gain_of_threads(table):
+    hour = sparse_network(64, 3600)[0]
     rows = [
-        {"comparison": name, "first, s": a, "second, s": b, "ratio": a / b, "target": target}
-        for name, a, b, target in [
-            ("ARD / ridge, reference problem", ard, ridge, "≤ 5"),
-            ("1 / 2 threads, ridge, 64 units", ridge_1, ridge_2, "≥ 1.7"),
-            ("1 / 2 threads, ARD, 64 units", ard_1, ard_2, "≥ 1.7"),
-        ]
+        {"duration": name, "prior": prior}
+        | paired_ratio(fit(spikes, 1, prior=prior), fit(spikes, 2, prior=prior), rounds)
+        for name, spikes, rounds in [("10 min", hour.restrict(0, 600), 5), ("1 h", hour, 3)]
+        for prior in ("ridge", "ard")
     ]
     table(
-        "The cost of ARD, and the gain from threads",
+        "One thread against two",
         rows,
-        "Least of three interleaved fits without the synapse test. The 64 units are 600 s of a "
-        "simulated network at 5 Hz.",
+        "Medians of fits of 64 simulated units at 5 Hz, without the test. Target: 1.7.",
     )
-    assert ard <= 5 * ridge and ridge_1 >= 1.7 * ridge_2 and ard_1 >= 1.7 * ard_2
+    assert all(row["ratio"] >= 1.7 for row in rows)
