@@ -1,72 +1,102 @@
 """Fitting a block of postsynaptic units, with the vector's lanes kept full."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Iterable
+from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
 
 from neurofast._checks import FloatArray, IntArray
+from neurofast._threads import map_threads
 from neurofast.connectivity._blocks import LagGrid
 from neurofast.connectivity._covariance import TraceCovariance
-from neurofast.connectivity._passes import Design, Evaluation, Poll
+from neurofast.connectivity._passes import Evaluation
 from neurofast.connectivity._solver import Request, Settings, UnitFit, UnitSolver
 from neurofast.connectivity._sweep import lane_count
+from neurofast.connectivity._workers import Context
 
+# Up to this many weights a unit, the solver's steps are so short that threads would spend longer
+# handing the GIL back and forth than computing. They then take these steps in turns.
 _FEW_WEIGHTS = 800
 
 
 def fit_block(
-    design: Design,
+    context: Context,
     post: IntArray,
     at_spikes: FloatArray,
     covariance: TraceCovariance,
     settings: Settings,
-    poll: Poll = None,
-    report: Callable[[float], None] | None = None,
-    turn: AbstractContextManager[Any] | None = None,
 ) -> list[UnitFit]:
-    """Fit the units `post`, whose X'z is `at_spikes`. `report` hears each gain, in units fitted.
-
-    With few weights, the solver's steps are so short that threads would spend longer handing the
-    GIL back and forth than computing. They then take these steps in turns, under the lock `turn`.
-    """
-    if turn is None or at_spikes[0].size > _FEW_WEIGHTS:
-        turn = nullcontext()
+    """Fit the units `post`, whose X'z is `at_spikes`, on the context's threads."""
+    design = context.design
     grid, counts = LagGrid(design.decay), design.events.counts
     solvers = [
         UnitSolver(design, int(counts[unit]), sums, covariance, grid, settings)
         for unit, sums in zip(post, at_spikes, strict=True)
     ]
-    runs = [solver.run() for solver in solvers]
-    waiting: dict[int, Request] = {}
-    fits: dict[int, UnitFit] = {}
+    queue = _Queue(context, post, solvers)
+    map_threads(queue.serve, range(context.n_threads), context.n_threads, queue.stop)
+    return [queue.fits[k] for k in range(len(post))]
 
-    def resume(k: int, result: Evaluation | None) -> None:
-        before = solvers[k].progress
-        try:
-            waiting[k] = next(runs[k]) if result is None else runs[k].send(result)
-        except StopIteration as finished:
-            fits[k], solvers[k].progress = finished.value, 1.0
-        if report is not None:
-            report(solvers[k].progress - before)
-        if poll is not None:
-            poll()
 
-    with turn:
-        for k in range(len(post)):
-            resume(k, None)
-    while waiting:
-        batch = _next_batch(waiting, solvers)
-        requests = [waiting.pop(k) for k in batch]
-        coef = np.array([request.weights for request in requests])
-        bias = np.array([request.bias for request in requests])
-        order, single = requests[0].order, requests[0].single
-        results = design.evaluate(post[batch], coef, bias, order, single, poll)
-        with turn:
-            for k, result in zip(batch, results, strict=True):
-                resume(k, result)
-    return [fits[k] for k in range(len(post))]
+class _Queue:
+    """The units that wait for a pass. Each thread takes a vector of them at a time."""
+
+    def __init__(self, context: Context, post: IntArray, solvers: list[UnitSolver]) -> None:
+        self._context, self._post, self._solvers = context, post, solvers
+        self._runs = [solver.run() for solver in solvers]
+        self._changed, self.stop = threading.Condition(), threading.Event()
+        few = np.prod(context.design.shape) <= _FEW_WEIGHTS
+        self._turn: AbstractContextManager[Any] = threading.Lock() if few else nullcontext()
+        self.fits: dict[int, UnitFit] = {}
+        self._waiting = self._resume((k, None) for k in range(len(solvers)))
+
+    def serve(self, _: int) -> None:
+        while batch := self._take():
+            requests = list(batch.values())
+            coef = np.array([request.weights for request in requests])
+            bias = np.array([request.bias for request in requests])
+            order, single = requests[0].order, requests[0].single
+            post = self._post[list(batch)]
+            results = self._context.design.evaluate(post, coef, bias, order, single, self._poll)
+            with self._turn:
+                following = self._resume(zip(batch, results, strict=True))
+            with self._changed:
+                self._waiting.update(following)
+                self._changed.notify_all()
+
+    def _take(self) -> dict[int, Request]:
+        """The next batch; empty once every unit is fitted."""
+        with self._changed:
+            while not self._waiting:
+                if len(self.fits) == len(self._solvers):
+                    return {}
+                self._changed.wait(0.1)
+                self._poll()
+            return {k: self._waiting.pop(k) for k in _next_batch(self._waiting, self._solvers)}
+
+    def _resume(self, results: Iterable[tuple[int, Evaluation | None]]) -> dict[int, Request]:
+        """Hand solvers their results, and return what the unfinished ones ask for next."""
+        requests = {}
+        for k, result in results:
+            solver, run = self._solvers[k], self._runs[k]
+            before = solver.progress
+            try:
+                requests[k] = next(run) if result is None else run.send(result)
+            except StopIteration as finished:
+                self.fits[k], solver.progress = finished.value, 1.0
+            if self._context.report is not None:
+                self._context.report(solver.progress - before)
+            self._poll()
+        return requests
+
+    def _poll(self) -> None:
+        if self.stop.is_set():
+            raise CancelledError
+        if self._context.poll is not None:
+            self._context.poll()
 
 
 def _next_batch(waiting: dict[int, Request], solvers: list[UnitSolver]) -> list[int]:

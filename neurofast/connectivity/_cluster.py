@@ -57,6 +57,8 @@ def _run_task(task: Task, design_name: str, stage_name: str, job: Job) -> Any:
 
 
 class Cluster:
+    share_jobs = False
+
     def __init__(self, client: Any, design_name: str, progress: bool | None) -> None:
         self._client, self._design_name, self._progress = client, design_name, progress
 

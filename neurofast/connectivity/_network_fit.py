@@ -37,6 +37,9 @@ def fit_network(
         with single_threaded_blas():
             covariance = trace_covariance(design, at_spikes)
         blocks = split_units(np.setdiff1d(units, list(fits)), workers.n_threads, max_block)
+        # With one block a thread, the slowest block would set the pace; one queue has no such tail.
+        if workers.share_jobs and not checkpoint and len(blocks) <= workers.n_threads:
+            blocks = [np.concatenate(blocks)]
         jobs = [Job(post, at_spikes[post]) for post in blocks]
         workers.run("Fitting", _fit_units, jobs, (covariance, settings), keep_fits)
     return [fits[unit] for unit in units.tolist()]
@@ -49,13 +52,4 @@ def _sum_traces(context: Context, job: Job) -> FloatArray:
 
 def _fit_units(context: Context, job: Job) -> list[UnitFit]:
     covariance, settings = context.shared
-    return fit_block(
-        context.design,
-        job.post,
-        job.data,
-        covariance,
-        settings,
-        context.poll,
-        context.report,
-        context.turn,
-    )
+    return fit_block(context, job.post, job.data, covariance, settings)

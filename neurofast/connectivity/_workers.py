@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -32,7 +31,7 @@ class Context:
     shared: Any = None  # the same for all jobs of a stage
     poll: Poll = None
     report: Callable[[float], None] | None = None  # progress, in units
-    turn: AbstractContextManager[Any] | None = None  # a lock that the threads of a stage share
+    n_threads: int = 1  # that the task may use
 
 
 Task = Callable[[Context, Job], Any]
@@ -42,6 +41,10 @@ OnResult = Callable[[Job, Any], None]
 class Workers(Protocol):
     @property
     def n_threads(self) -> int: ...
+
+    @property
+    def share_jobs(self) -> bool:
+        """Whether several threads can work on one job."""
 
     def run(self, label: str, task: Task, jobs: Sequence[Job], shared: Any, done: OnResult) -> None:
         """Call `done`, one call at a time, with each job and its task's result."""
@@ -62,11 +65,14 @@ def vectors_of(units: IntArray) -> list[IntArray]:
 
 
 class Threads:
+    share_jobs = True
+
     def __init__(self, design: Design, n_threads: int, progress: bool | None) -> None:
         self._design, self.n_threads, self._progress = design, n_threads, progress
 
     def run(self, label: str, task: Task, jobs: Sequence[Job], shared: Any, done: OnResult) -> None:
-        stop, lock, turn = threading.Event(), threading.Lock(), threading.Lock()
+        stop, lock = threading.Event(), threading.Lock()
+        n_each = max(self.n_threads // max(len(jobs), 1), 1)
 
         def poll() -> None:
             if stop.is_set():
@@ -80,11 +86,11 @@ class Threads:
 
                 def report(units: float) -> None:
                     nonlocal unreported
-                    unreported -= units
                     with lock:
+                        unreported -= units
                         bar.update(min(units, total - bar.n))
 
-                result = task(Context(self._design, shared, poll, report, turn), job)
+                result = task(Context(self._design, shared, poll, report, n_each), job)
                 report(unreported)
                 with lock:
                     done(job, result)
