@@ -17,7 +17,9 @@ def spikes():
     return nf.SpikeTrains([times, np.append(times[::2] + 0.003, times[:-1:3] * 0.97)], 0, 15)
 
 
-@pytest.mark.parametrize("path", sorted(SAVED.glob("v*/*.npz")), ids=lambda p: f"{p.parent.name}-{p.stem}")
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.glob("v*/*.npz")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+)
 def test_a_saved_fit_opens_whole_and_works(path):
     fit = nf.load(path)
     assert type(fit).__name__ == path.stem

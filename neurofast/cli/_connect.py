@@ -68,7 +68,7 @@ def _client(address: str | None) -> AbstractContextManager[Any]:
 
 
 def write_network(net: ConnectivityGLM, out: Path) -> None:
-    net.save(out / "connectivity.npz")
+    net.save(out / "fit.npz")
     edges = net.edges()
     write_csv(out / "edges.csv", {name: edges[name] for name in edges.dtype.names or ()})
     save_figure(net.plot, out / "connectivity.png")

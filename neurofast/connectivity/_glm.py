@@ -121,14 +121,22 @@ class ConnectivityGLM(Estimator):
         self.progress = progress
 
     def fit(
-        self, spikes: Any, y: None = None, *, checkpoint: PathLike | None = None, client: Any = None
+        self,
+        spikes: Any,
+        y: None = None,
+        *,
+        t_start: float | None = None,
+        t_stop: float | None = None,
+        checkpoint: PathLike | None = None,
+        client: Any = None,
     ) -> Self:
         """Fit to a `SpikeTrains`, or to anything that `neurofast.io.as_spike_trains` takes.
 
+        `t_start` and `t_stop` give bare times their window, or select a part of a recording.
         Finished units are saved in the folder `checkpoint`, and a later call resumes from it.
         With a Dask `client`, the work runs on its cluster.
         """
-        spikes = as_spike_trains(spikes)
+        spikes = as_spike_trains(spikes, t_start=t_start, t_stop=t_stop)
         plan = plan_fit(self, spikes)
         design = Design(bin_spikes(spikes, plan.bin_size), plan.decay)
         saved = None if checkpoint is None else Checkpoint(checkpoint, design, plan.settings)

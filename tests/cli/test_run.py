@@ -115,7 +115,7 @@ def test_snippets_and_the_choice_of_kind(run, out, tmp_path, no_matplotlib, caps
     assert run(path, "--kind=snippets", "--skip=rate") == 0
     n_units = len(np.unique(truth))
     assert nf.load(out / "sort/fit.npz").n_units_ == n_units
-    assert len(nf.load(out / "connect/connectivity.npz").ids_) == n_units
+    assert len(nf.load(out / "connect/fit.npz").ids_) == n_units
 
     np.savez(path, waveforms=waveforms[:200])
     assert run(path) == 0

@@ -212,6 +212,11 @@ def test_bad_options_are_named(short, options, message):
         ConnectivityGLM(**options).fit(short)
 
 
+def test_bare_times_take_a_window(short):
+    bare = glm().fit(list(short), t_start=0, t_stop=20)
+    assert np.array_equal(bare.coef_, glm().fit(short).coef_)
+
+
 def test_a_recording_without_spikes_is_refused():
     with pytest.raises(ValueError, match="empty"):
         ConnectivityGLM().fit(SpikeTrains([[], []], 0, 1))

@@ -138,7 +138,7 @@ def test_dask_gives_the_local_result_and_leaves_nothing_behind(spikes, local, cl
 def test_the_command_runs_on_a_scheduler(spike_file, local, client, tmp_path):
     address = client.scheduler.address
     assert main(["connect", str(spike_file), "--out", str(tmp_path), "--scheduler", address]) == 0
-    assert_same(nf.load(tmp_path / "connectivity.npz"), local)
+    assert_same(nf.load(tmp_path / "fit.npz"), local)
 
 
 def test_dask_survives_a_worker_killed_mid_fit(spikes, local, client, tmp_path):

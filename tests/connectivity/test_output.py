@@ -33,7 +33,7 @@ def test_connect_writes_edges_figure_and_fit(network, tmp_path):
         edges = {(row["pre"], row["post"], int(row["sign"])) for row in csv.DictReader(file)}
     assert edges == {(f"'=$_{j}$", f"'=$_{i}$", truth[i, j]) for i, j in np.argwhere(truth)}
     assert (tmp_path / "out/connectivity.png").read_bytes().startswith(b"\x89PNG")
-    assert np.array_equal(nf.load(tmp_path / "out/connectivity.npz").connections_, truth)
+    assert np.array_equal(nf.load(tmp_path / "out/fit.npz").connections_, truth)
 
 
 def test_bad_input_is_one_line_and_status_2(tmp_path, capsys):
