@@ -8,7 +8,7 @@ import threading
 import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from neurofast._extras import require
@@ -45,7 +45,8 @@ def _on_every_worker(client: Any, content: Any) -> Iterator[str]:
     try:
         yield name
     finally:
-        if client.status == "running":
+        # A worker that is dying or still starting may fail to answer, which must not cost the fit.
+        with suppress(Exception):
             client.unregister_worker_plugin(name)
 
 
