@@ -1,7 +1,8 @@
 # The one BLAS and LAPACK wrapper: SciPy's routines for row-major matrices, without the GIL.
 # A leading dimension (ld*) is the distance between two rows.
 
-from scipy.linalg.cython_blas cimport dgemm
+from scipy.linalg.cython_blas cimport dgemm, dgemv, drot
+from scipy.linalg.cython_lapack cimport dgesv, dpotrf
 
 
 cdef inline void gemm(
@@ -12,3 +13,31 @@ cdef inline void gemm(
     cdef char op_a = b"T" if transpose_a else b"N"
     cdef char op_b = b"T" if transpose_b else b"N"
     dgemm(&op_b, &op_a, &n, &m, &k, &alpha, <double*>b, &ldb, <double*>a, &lda, &beta, c, &ldc)
+
+
+cdef inline void subtract_product(
+    int n, const double* a, const double* x, double* y
+) noexcept nogil:
+    # y -= A x, for a symmetric A[n, n]
+    cdef int one = 1
+    cdef double minus = -1, plus = 1
+    dgemv(b"N", &n, &n, &minus, <double*>a, &n, <double*>x, &one, &plus, y, &one)
+
+
+cdef inline void rotate(int n, double* x, double* y, double cosine, double sine) noexcept nogil:
+    cdef int one = 1
+    drot(&n, x, &one, y, &one, &cosine, &sine)
+
+
+cdef inline bint factor_upper(int n, double* a, int lda) noexcept nogil:
+    # A = U'U in place, in the upper triangle; false if A is not positive definite.
+    cdef int info
+    dpotrf(b"L", &n, a, &lda, &info)
+    return info == 0
+
+
+cdef inline bint solve_symmetric(int n, double* a, int* pivots, double* b) noexcept nogil:
+    # b = A^-1 b, which overwrites A[n, n]; false if A is singular.
+    cdef int one = 1, info
+    dgesv(&n, &one, a, &n, pivots, b, &n, &info)
+    return info == 0

@@ -1,9 +1,8 @@
 # The matrix-free model of one unit's Hessian.
 
 from libc.string cimport memcpy
-from scipy.linalg.cython_lapack cimport dgesv
 
-from blas cimport gemm
+from blas cimport gemm, solve_symmetric
 
 cdef enum:
     SECANTS = 12
@@ -124,7 +123,7 @@ cdef class QuasiNewton:
         self.check(precision), self.check(right)
         out = np.array(right)
         cdef double[:, ::1] x = out
-        cdef int n = self.n_taus, size = self.n_units * n, j, i, one = 1, failed = 0
+        cdef int n = self.n_taus, size = self.n_units * n, j, i
         cdef int rank = self.n_modes + 2 * min(self.n_secants, SECANTS)
         cdef double[::1] work = np.empty(size * (n + rank) + n * n + rank * (rank + 1))
         cdef int[::1] pivots = np.empty(rank + 1, np.intc)
@@ -154,8 +153,8 @@ cdef class QuasiNewton:
                 self.fill_core(core, rank)
                 gemm(True, False, rank, rank, size, 1, z, rank, z, rank, 1, core, rank)
                 gemm(False, False, 1, rank, size, 1, &x[0, 0], size, z, rank, 0, u, rank)
-                dgesv(&rank, &one, core, &rank, &pivots[0], u, &rank, &failed)
-                if not failed:  # else the blocks alone still lead downhill
+                # If this fails, the blocks alone still lead downhill.
+                if solve_symmetric(rank, core, &pivots[0], u):
                     gemm(False, False, size, 1, rank, -1, z, rank, u, 1, 1, &x[0, 0], 1)
             for j in range(self.n_units):
                 solve_upper(roots + j * n * n, &x[j, 0], n)

@@ -13,7 +13,8 @@ import numpy as np
 cimport cholesky
 from libc.math cimport fabs
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemv
+
+from blas cimport subtract_product
 
 cdef double MAX_ETA = 1e12  # beyond it, 1 / eta is lost in the rounding of a unit diagonal
 cdef int MAX_NEWTON_STEPS = 30  # then the proximal step is tried again, shorter
@@ -49,10 +50,8 @@ cdef inline void copy(Problem* s, const double* source, double* target) noexcept
 
 
 cdef void correlate(Problem* s, const double* u, double* c) noexcept nogil:
-    cdef int p = s.p, one = 1
-    cdef double minus = -1, plus = 1
     copy(s, s.b, c)
-    dgemv(b"N", &p, &p, &minus, <double*>s.factor.gram, &p, <double*>u, &one, &plus, c, &one)
+    subtract_product(s.p, s.factor.gram, u, c)
 
 
 cdef void restart(Problem* s) noexcept nogil:

@@ -2,8 +2,8 @@
 
 from libc.math cimport fmax, sqrt
 from libc.string cimport memmove
-from scipy.linalg.cython_blas cimport drot
-from scipy.linalg.cython_lapack cimport dpotrf
+
+from blas cimport factor_upper, rotate
 
 
 cdef struct Factor:
@@ -88,7 +88,6 @@ cdef inline void append(Factor* f, Py_ssize_t column, double* work) noexcept nog
 
 cdef inline void remove(Factor* f, Py_ssize_t position) noexcept nogil:
     cdef Py_ssize_t i, first
-    cdef int length, one = 1
     cdef double norm, cosine, sine
     cdef double* row
     f.size -= 1
@@ -102,21 +101,19 @@ cdef inline void remove(Factor* f, Py_ssize_t position) noexcept nogil:
         norm = sqrt(row[0] * row[0] + row[f.p] * row[f.p])
         cosine, sine = row[0] / norm, row[f.p] / norm
         f.inverse[i] = 1 / norm
-        length = f.size - i
-        drot(&length, row, &one, row + f.p, &one, &cosine, &sine)
+        rotate(f.size - i, row, row + f.p, cosine, sine)
 
 
 cdef inline bint refactor(Factor* f) noexcept nogil:
     # Factor f.columns from scratch; false where rounding made the matrix indefinite.
     cdef Py_ssize_t i, j
-    cdef int n = f.size, ld = f.p, info = 0
     cdef const double* row
     for i in range(f.size):
         row = f.gram + f.columns[i] * f.p
         for j in range(i, f.size):
             f.upper[i * f.p + j] = row[f.columns[j]]
         f.upper[i * f.p + i] += f.ridge
-    dpotrf(b"L", &n, f.upper, &ld, &info)
+    cdef bint definite = factor_upper(f.size, f.upper, f.p)
     for i in range(f.size):
         f.inverse[i] = 1 / f.upper[i * f.p + i]
-    return info == 0
+    return definite
