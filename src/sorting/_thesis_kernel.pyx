@@ -15,6 +15,9 @@ from neurofast import _simd
 
 
 cdef extern from "sorting/thesis_sweep.h" nogil:
+    ctypedef struct thesis_unit:
+        pass
+
     ctypedef struct thesis_state:
         int64_t n, n_free
         const double* times
@@ -24,8 +27,8 @@ cdef extern from "sorting/thesis_sweep.h" nogil:
         const int32_t* free_units
         const int64_t* rank
         const int64_t* successor
-        int64_t* before
         int64_t* after
+        thesis_unit* units
         int32_t* labels
         bitgen_t* bits
 
@@ -57,20 +60,21 @@ cdef class Likelihood:
         cdef int64_t n_units = delta.shape[0], n_free = free_units.shape[0]
         check_labels(labels, self.n, min(n_units, rate.shape[0]))
         check_labels(free_units, n_free, min(n_units, rate.shape[0]))
-        if n_free < 2:
+        if n_free < 2 or self.n == 0:
             return 0
         ranks = np.full(n_units, -1, np.int64)
         ranks[free_units] = np.arange(n_free)
         cdef const int64_t[::1] rank = ranks
         cdef int64_t[::1] successor = self.successor
         cdef int64_t[::1] after = np.empty(n_units, np.int64)
-        cdef int64_t[::1] before = np.full(n_units, -1, np.int64)
+        cdef double[:, ::1] units = np.tile([self.times[0], 0.0, 0.0], (n_units, 1))
         cdef thesis_state state
         state.n, state.n_free, state.bits = self.n, n_free, bit_generator(rng)
         state.times, state.peaks = &self.times[0], &self.peaks[0]
         state.delta, state.rate, state.labels = &delta[0], &rate[0], &labels[0]
         state.free_units, state.rank = &free_units[0], &rank[0]
-        state.successor, state.before, state.after = &successor[0], &before[0], &after[0]
+        state.successor, state.after = &successor[0], &after[0]
+        state.units = <thesis_unit*>&units[0, 0]
         cdef int simd = _simd.level()
         cdef int64_t moves
         with rng.bit_generator.lock, nogil:
