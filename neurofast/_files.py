@@ -10,13 +10,15 @@ from typing import IO, Any
 
 import numpy as np
 
+from neurofast._checks import file_path
+
 PathLike = str | os.PathLike[str]
 
 
 @contextmanager
 def atomic_write(path: PathLike, mode: str = "wb", **options: Any) -> Iterator[IO[Any]]:
     """Open a temporary file that replaces `path` once it is complete."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(file_path(path)))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: create the folder {target.parent} first.")
     temporary = target.with_name(f".{uuid.uuid4().hex}.partial")

@@ -2,8 +2,6 @@
 
 import json
 import os
-import zipfile
-import zlib
 from importlib import import_module
 from typing import Any
 
@@ -11,6 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from neurofast._checks import file_path
 from neurofast._files import PathLike, atomic_write
 from neurofast.spikes import SpikeTrains
 
@@ -51,26 +50,23 @@ class Estimator(BaseEstimator):
 
 def load(path: PathLike) -> Any:
     """The fitted estimator that `save` wrote to `path`."""
-    with open(path, "rb") as file:
+    with open(file_path(path), "rb") as file:
         try:
             with np.load(file, allow_pickle=False) as arrays:
                 header = json.loads(arrays[_HEADER].tobytes())
                 version = int(header["format_version"])
                 if version <= FORMAT_VERSION:
                     return _restore(header, arrays)
-        except (ValueError, LookupError, TypeError, EOFError, OSError) as error:
-            raise _not_a_fit(path) from error
-        except (zipfile.BadZipFile, zlib.error, AttributeError, RuntimeError) as error:
-            raise _not_a_fit(path) from error
+        except MemoryError:
+            raise
+        except Exception as error:  # the parsers of ZIP, NPY and JSON fail in every way
+            raise ValueError(
+                f"{path} is damaged or is not a saved neurofast fit; "
+                "to open spikes, use read_spikes."
+            ) from error
     raise ValueError(
         f"{path} has format version {version}, and this neurofast reads up to "
         f"{FORMAT_VERSION}; upgrade neurofast."
-    )
-
-
-def _not_a_fit(path: PathLike) -> ValueError:
-    return ValueError(
-        f"{path} is damaged or is not a saved neurofast fit; to open spikes, use read_spikes."
     )
 
 

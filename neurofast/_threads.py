@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from functools import cache
-from numbers import Integral
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the controller looks for it)
@@ -13,17 +12,28 @@ from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from neurofast._checks import flag, is_integer
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_MOST_THREADS = 4096
 
 
 def thread_count(n_jobs: int | None) -> int:
     """scikit-learn's reading of `n_jobs`: None is 1, -1 is every core, -2 all but one."""
     if n_jobs is None:
         return 1
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise ValueError(f"n_jobs must be a number of threads, or -1 for all, not {n_jobs!r}.")
-    return int(n_jobs) if n_jobs > 0 else max(1, cpu_count() + 1 + int(n_jobs))
+    if not is_integer(n_jobs) or n_jobs == 0 or n_jobs > _MOST_THREADS:
+        raise ValueError(
+            f"n_jobs must be up to {_MOST_THREADS} threads, or -1 for all, not {n_jobs!r:.40}."
+        )
+    return int(n_jobs) if n_jobs > 0 else max(1, _cores() + 1 + int(n_jobs))
+
+
+@cache
+def _cores() -> int:
+    return int(cpu_count())  # it reads the container's limits from files
 
 
 @cache
@@ -67,6 +77,7 @@ def map_threads(
 
 def progress_bar(total: float, label: str, progress: bool | None) -> "tqdm[Any]":
     """A bar with the time left. `progress=None` shows it on a terminal, after a second."""
+    flag(progress, "progress", or_none=True)
     return tqdm(
         total=total,
         desc=label,

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from neurofast._checks import FloatArray, finite_array, finite_number, in_seconds
+from neurofast._checks import (
+    FloatArray,
+    finite_array,
+    finite_time,
+    in_seconds,
+    plain_array,
+)
+from neurofast._trains import group_by_unit, inside, listing, positions, read_only, sorted_train
 
 __all__ = ["SpikeTrains"]
 
@@ -68,7 +75,7 @@ class SpikeTrains:
         epochs: ArrayLike | None = None,
     ) -> "SpikeTrains":
         """Group spikes, each given by its time and its unit's id, into trains in id order."""
-        times, labels = np.asarray(in_seconds(times, "times")), np.asarray(ids)
+        times, labels = plain_array(in_seconds(times, "times"), "times"), plain_array(ids, "ids")
         if times.ndim != 1 or labels.shape != times.shape:
             raise ValueError(
                 "times and ids must be flat arrays with one entry for each spike, "
@@ -118,25 +125,18 @@ class SpikeTrains:
 
     def select(self, ids: Iterable[Any]) -> "SpikeTrains":
         """The units with these ids, in the order given."""
-        position = {unit: k for k, unit in enumerate(self._ids.tolist())}
-        wanted = [ids] if isinstance(ids, str) or not np.iterable(ids) else list(ids)
-        for unit in wanted:
-            if unit not in position:
-                raise ValueError(f"There is no unit {unit!r}; the ids are {listing(self._ids)}.")
-        if not wanted:
-            raise ValueError(f"ids is empty; choose among {listing(self._ids)}.")
-        rows = [position[unit] for unit in wanted]
+        rows = positions(self._ids, ids)
         return SpikeTrains(
             [self[row] for row in rows],
-            ids=wanted,
+            ids=self._ids[rows],
             epochs=self._epochs,
             electrodes=None if self._electrodes is None else self._electrodes[rows],
         )
 
     def restrict(self, t_start: float | None = None, t_stop: float | None = None) -> "SpikeTrains":
         """The part of the recording from `t_start` up to, but not including, `t_stop`."""
-        start = self.t_start if t_start is None else _time(t_start, "t_start")
-        stop = self.t_stop if t_stop is None else _time(t_stop, "t_stop")
+        start = self.t_start if t_start is None else finite_time(t_start, "t_start")
+        stop = self.t_stop if t_stop is None else finite_time(t_stop, "t_stop")
         epochs = np.clip(self._epochs, start, stop)
         epochs = epochs[epochs[:, 1] > epochs[:, 0]]
         if not epochs.size:
@@ -178,72 +178,6 @@ class SpikeTrains:
                 )
 
 
-def group_by_unit(
-    times: NDArray[Any], labels: NDArray[Any]
-) -> tuple[NDArray[Any], list[NDArray[Any]]]:
-    """The distinct labels, in order, and the times that carry each."""
-    if labels.dtype == object:
-        labels = np.array(labels.tolist())
-    if labels.dtype == object:
-        raise ValueError("ids must be integers or strings, one for each spike.")
-    if labels.dtype.kind in "iu" and labels.size and int(labels.max()) - int(labels.min()) < 2**16:
-        return _group_by_counting(times, labels)
-    order = np.argsort(labels, kind="stable")
-    labels = labels[order]
-    starts = np.flatnonzero(np.r_[labels.size > 0, labels[1:] != labels[:-1]])
-    return labels[starts], [times[rows] for rows in np.split(order, starts)[1:]]
-
-
-def _group_by_counting(
-    times: NDArray[Any], labels: NDArray[Any], block: int = 1 << 18
-) -> tuple[NDArray[Any], list[NDArray[Any]]]:
-    """A counting sort, in blocks that fit in the cache."""
-    lowest = labels.min()
-    keys = labels.astype(np.uint16) - lowest.astype(np.uint16)
-    size = int(keys.max()) + 1
-    parts = [slice(start, start + block) for start in range(0, keys.size, block)]
-    counts = np.array([np.bincount(keys[part], minlength=size) for part in parts])
-    totals = counts.sum(axis=0)
-    free = np.cumsum(totals) - totals  # where each unit's next spike goes
-    grouped = np.empty(times.shape, times.dtype)
-    for part, count in zip(parts, counts, strict=True):
-        order = np.argsort(keys[part], kind="stable")
-        shift = np.repeat(free - (np.cumsum(count) - count), count)
-        grouped[shift + np.arange(order.size)] = times[part][order]
-        free += count
-    present = np.flatnonzero(totals)
-    return present.astype(labels.dtype) + lowest, np.split(grouped, free[present])[:-1]
-
-
-def inside(times: FloatArray, epochs: FloatArray) -> NDArray[np.bool_]:
-    epoch = np.searchsorted(epochs[:, 0], times, side="right") - 1
-    return (epoch >= 0) & (times <= epochs[epoch, 1])
-
-
-def _time(value: Any, name: str) -> float:
-    return finite_number(in_seconds(value, name), name)
-
-
-def listing(ids: NDArray[Any]) -> str:
-    return ", ".join(map(repr, ids[:12].tolist())) + (", ..." if ids.size > 12 else "")
-
-
-def _read_only(array: NDArray[Any]) -> NDArray[Any]:
-    array.flags.writeable = False
-    return array
-
-
-def sorted_train(train: Any, unit: Any) -> FloatArray:
-    name = f"trains: unit {unit!r}"
-    times = finite_array(in_seconds(train, name), name, ndim=(0, 1, 2))
-    if times.ndim == 0 or (times.size and times.size != max(times.shape)):
-        raise ValueError(
-            f"{name} must be a flat array of times, but its shape is {times.shape}; "
-            "for a single unit, pass [times]."
-        )
-    return _read_only(np.sort(times.ravel(), kind="stable"))
-
-
 def _names(values: Any, name: str, n_units: int) -> NDArray[Any]:
     """One name for each unit: integers if they all are, and otherwise strings."""
     given = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
@@ -254,8 +188,8 @@ def _names(values: Any, name: str, n_units: int) -> NDArray[Any]:
     if any(unit is None or (isinstance(unit, Real) and unit != unit) for unit in given):
         raise ValueError(f"{name} holds NaN or None; give every unit an integer or a string.")
     if all(map(_fits_int64, given)):
-        return _read_only(np.array([int(unit) for unit in given], dtype=np.int64))
-    return _read_only(np.array([u.decode() if isinstance(u, bytes) else str(u) for u in given]))
+        return read_only(np.array([int(unit) for unit in given], dtype=np.int64))
+    return read_only(np.array([u.decode() if isinstance(u, bytes) else str(u) for u in given]))
 
 
 def _unit_ids(ids: Any, n_units: int) -> NDArray[Any]:
@@ -268,16 +202,16 @@ def _unit_ids(ids: Any, n_units: int) -> NDArray[Any]:
 
 def _fits_int64(value: Any) -> bool:
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
-    return whole and abs(int(value)) < 2**63
+    return whole and not isinstance(value, np.timedelta64) and abs(int(value)) < 2**63
 
 
 def _observed_epochs(
     trains: tuple[FloatArray, ...], t_start: Any, t_stop: Any, epochs: Any
 ) -> FloatArray:
-    start = None if t_start is None else _time(t_start, "t_start")
-    stop = None if t_stop is None else _time(t_stop, "t_stop")
+    start = None if t_start is None else finite_time(t_start, "t_start")
+    stop = None if t_stop is None else finite_time(t_stop, "t_stop")
     if epochs is None:
-        return _read_only(np.array([_window(trains, start, stop)]))
+        return read_only(np.array([_window(trains, start, stop)]))
     table = np.atleast_2d(finite_array(in_seconds(epochs, "epochs"), "epochs", ndim=(1, 2)))
     if table.shape[1] != 2 or not table.size:
         raise ValueError(f"epochs must be (start, stop) pairs, but its shape is {table.shape}.")
@@ -288,7 +222,7 @@ def _observed_epochs(
         raise ValueError("epochs overlap; merge those that do.")
     if (start is not None and table[0, 0] < start) or (stop is not None and table[-1, 1] > stop):
         raise ValueError("epochs reach outside t_start to t_stop; give the epochs alone.")
-    return _read_only(table)
+    return read_only(table)
 
 
 def _window(

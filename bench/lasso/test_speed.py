@@ -80,7 +80,7 @@ def test_cross_validation(race, n, p):
         warnings.simplefilter("ignore")
         race(
             f"Cross-validated lasso, {n:,} × {p:,}, ρ = 0.9",
-            lambda: DALLassoCV(**options).fit(X, y),
+            lambda: DALLassoCV(n_jobs=1, **options).fit(X, y),
             {
                 "scikit-learn": lambda: LassoCV(max_iter=10**5, **options).fit(X, y),
             },

@@ -55,7 +55,7 @@ def scikit_learn_grid(problem, grid, lams):
 
 @pytest.mark.parametrize("method", ["regression", "wsta", "joint"])
 def test_grid(race, method, monkeypatch):
-    intervals = Intervals(*as_sweeps(*CELL.simulate(1001), DT, 0), drift_window=50)
+    intervals = Intervals(*as_sweeps(*CELL.simulate(1001, random_state=0), DT, 0), drift_window=50)
     if method == "regression":
         # The ramp and the parabola make the design singular, which stalls coordinate descent.
         monkeypatch.setattr("neurofast.prc._regression.shapes", lambda *_: np.eye(41))
@@ -89,7 +89,7 @@ def numpy_charges(stimulus, starts, stops, n_bins):
 
 
 def test_stretching(race):
-    stimulus, times = CELL.simulate(2000)
+    stimulus, times = CELL.simulate(2000, random_state=0)
     windows = stimulus, times[:-1] / DT, times[1:] / DT, 320
     expected = numpy_charges(*windows)
     race(
@@ -104,7 +104,7 @@ def test_stretching(race):
 
 
 def test_phase_model(race):
-    stimulus, times = CELL.simulate(2000)
+    stimulus, times = CELL.simulate(2000, random_state=0)
     starts, period, nodes = times[:-3] / DT // 1, CELL.period / DT, np.linspace(0, 1, 321)
     z, rates = CELL.prc(nodes) * DT, np.full(len(starts), 1 / period)
 
@@ -130,7 +130,7 @@ def test_phase_model(race):
 
 
 def test_simulator(race):
-    stimulus = CELL.simulate(2000)[0]
+    stimulus = CELL.simulate(2000, random_state=0)[0]
     lags = np.arange(201) * DT / CELL.tau
     decay = np.exp(-lags[1])
     steps = np.diff(1 - (1 + lags) * np.exp(-lags)) * CELL.tau
@@ -156,7 +156,7 @@ def test_simulator(race):
 
 
 def test_whole_fit(race):
-    stimulus, times = CELL.simulate(1001)
+    stimulus, times = CELL.simulate(1001, random_state=0)
     basis = fourier_basis(PHASE, 20)
 
     def scikit_learn():
@@ -171,7 +171,7 @@ def test_whole_fit(race):
 
     race(
         "Phase response: whole default fit of 1,000 spikes",
-        lambda: PhaseResponse(n_bootstrap=0).fit(stimulus, times, DT).coef_,
+        lambda: PhaseResponse(n_bootstrap=0, n_jobs=1).fit(stimulus, times, DT).coef_,
         {"NumPy and scikit-learn LassoCV": scikit_learn},
         kind="fit",
         accuracy=lambda coef: np.sqrt(np.mean((basis @ coef - CELL.prc(PHASE)) ** 2)) * CELL.period,

@@ -76,7 +76,7 @@ def test_fit(race, method, target):
     grid = (np.arange(200) + 0.5) / 50
     ratio = race(
         f"Rate of one 4 s train, method='{method}'",
-        lambda: SwitchingRate(method=method).fit(times, 0, DURATION).predict(T),
+        lambda: SwitchingRate(method=method, n_jobs=1).fit(times, 0, DURATION).predict(T),
         {"ssvkernel": lambda: profiles.kde(times, "ssvkernel", grid)},
         kind="fit",
         accuracy=lambda rate: np.abs(rate - PROFILES["transient"]).mean(),

@@ -22,6 +22,7 @@ def bursting(n_spikes):
         mean_interval=0.1,
         burst_probability=0.3,
         refractory=0.002,
+        random_state=0,
     )
 
 
@@ -60,7 +61,6 @@ def test_joint_sweep(race):
     assert ratio >= 100
 
 
-@pytest.mark.xfail(reason="about 90 times: a third of the offers are accepted, unpredictably")
 def test_thesis_sweep(race):
     spikes, rng = bursting(SWEPT), np.random.default_rng(0)
     times, peaks, delta, rate = arguments = thesis_arguments(spikes)
@@ -118,7 +118,7 @@ def test_sort_of_100000_spikes(race):
     waveforms, times, truth = bursting(100_000)
     ratio = race(
         "Sorting 100,000 spikes, with the number of units not given",
-        lambda: SpikeSorter().fit(waveforms, times, sampling_rate=SAMPLING_RATE).labels_,
+        lambda: SpikeSorter(n_jobs=1).fit(waveforms, times, sampling_rate=SAMPLING_RATE).labels_,
         {"scikit-learn, 1 to 8 Gaussian mixtures by BIC": lambda: mixture_by_bic(waveforms, 3)},
         kind="fit",
         accuracy=lambda labels: percent_right(truth, labels),

@@ -86,8 +86,8 @@ def network_body(net: "ConnectivityGLM", spikes: SpikeTrains, figure: Path | Non
             "p": edges["pvalue"],
             "delay (ms)": 1000 * edges["delay"],
             "spikes per spike": edges["effect"],
-            "95% from": edges["effect_low"],
-            "95% to": edges["effect_high"],
+            "95% from": edges["effect_lower"],
+            "95% to": edges["effect_upper"],
         }
         body.append(table(columns, _MOST_EDGES, "connect/edges.csv"))
     if figure and edges.size:

@@ -59,7 +59,7 @@ def fit_separately(
         return
     batch = 4 * thread_count(model.n_jobs)
     model.set_params(progress=False)
-    with progress_bar(spikes.n_units, "rates", None) as bar:
+    with progress_bar(spikes.n_units, "Fitting", None) as bar:
         for first in range(0, spikes.n_units, batch):
             fits = model.fit_each(spikes.select(spikes.ids[first : first + batch].tolist()))
             for position, fit in enumerate(fits, first):

@@ -56,7 +56,7 @@ def run(args: Namespace) -> None:
 
 
 def sort_recording(
-    recording: Signal | Snippets, args: Namespace, method: str = METHODS[0]
+    recording: Signal | Snippets, args: Namespace, method: Any = METHODS[0]
 ) -> SpikeSorter:
     sorter = SpikeSorter(args.n_units, method=method, random_state=args.seed, n_jobs=args.n_jobs)
     if isinstance(recording, Snippets):

@@ -3,13 +3,12 @@
 import hashlib
 import json
 import warnings
-import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from neurofast._checks import IntArray
+from neurofast._checks import IntArray, file_path
 from neurofast._files import PathLike, atomic_write
 from neurofast.connectivity._passes import Design
 from neurofast.connectivity._solver import Settings, UnitFit
@@ -19,7 +18,9 @@ FORMAT_VERSION = 1
 
 class Checkpoint:
     def __init__(self, folder: PathLike, design: Design, settings: Settings) -> None:
-        self._folder = Path(folder)
+        self._folder = file_path(folder, "checkpoint")
+        if self._folder.is_file():
+            raise ValueError(f"checkpoint must be a folder, but {folder} is a file.")
         self._folder.mkdir(parents=True, exist_ok=True)
         manifest, wanted = self._folder / "checkpoint.json", _manifest(design, settings)
         if not manifest.exists() and not self._blocks():
@@ -46,7 +47,7 @@ class Checkpoint:
             try:
                 with open(path, "rb") as file, np.load(file) as block:
                     post, columns = block["post"], [block[name] for name in UnitFit._fields]
-            except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            except Exception:  # the parsers of ZIP and NPY fail in every way
                 warnings.warn(f"{path} is damaged; its units are fitted again.", stacklevel=2)
                 continue
             fits.update(zip(post.tolist(), map(UnitFit, *columns), strict=True))

@@ -11,10 +11,11 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from neurofast._checks import IntArray
 from neurofast._extras import require
 from neurofast._threads import progress_bar, single_threaded_blas
 from neurofast.connectivity._passes import Design
-from neurofast.connectivity._workers import Context, Job, OnResult, Task
+from neurofast.connectivity._workers import Context, Job, OnResult, Task, split_units
 
 if TYPE_CHECKING:
     import distributed
@@ -58,15 +59,12 @@ def _run_task(task: Task, design_name: str, stage_name: str, job: Job) -> Any:
 
 
 class Cluster:
-    share_jobs = False
-
     def __init__(self, client: Any, design_name: str, progress: bool | None) -> None:
         self._client, self._design_name, self._progress = client, design_name, progress
 
-    @property
-    def n_threads(self) -> int:
-        """While a batch queue has started no worker yet, enough for the smallest blocks."""
-        return sum(self._client.nthreads().values()) or 1024
+    def blocks(self, units: IntArray, max_block: int, saved: bool) -> list[IntArray]:
+        # While a batch queue has started no worker yet, assume enough for the smallest blocks.
+        return split_units(units, sum(self._client.nthreads().values()) or 1024, max_block)
 
     def run(self, label: str, task: Task, jobs: Sequence[Job], shared: Any, done: OnResult) -> None:
         client, total = self._client, sum(job.post.size for job in jobs)

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 
 from neurofast._checks import FloatArray
+from neurofast._trains import listing
 from neurofast.connectivity._passes import Design
 from neurofast.connectivity._sweep import autocorrelograms
-from neurofast.spikes import listing
 
 _SILENCING_RESPONSE = -15.0  # a rate of e^-15 times normal: as good as minus infinity
 _SURELY_SOME = 7.0  # a Poisson count of this mean is zero once in a thousand times

@@ -26,8 +26,8 @@ def edge_table(net: "ConnectivityGLM", all_pairs: bool) -> NDArray[Any]:
             "pvalue": net.pvalue_[at],
             "delay": net.delay_[at],
             "effect": net.effect_[at],
-            "effect_low": net.effect_interval_[at][:, 0],
-            "effect_high": net.effect_interval_[at][:, 1],
+            "effect_lower": net.effect_interval_[at][:, 0],
+            "effect_upper": net.effect_interval_[at][:, 1],
         }
         if all_pairs:
             columns["undetermined"] = net.undetermined_[at]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.signal import lfilter
 
-from neurofast._checks import FloatArray, finite_array, in_seconds, positive_number
+from neurofast._checks import FloatArray, finite_array, in_seconds, positive_number, positive_time
 from neurofast._threads import single_threaded_blas
 from neurofast.connectivity._binning import bin_spikes, epoch_edges
 from neurofast.connectivity._memory import memory_budget, refuse_beyond
@@ -31,7 +31,7 @@ def checked_taus(taus: ArrayLike) -> FloatArray:
 
 
 def checked_bin_size(bin_size: Any) -> float:
-    return positive_number(in_seconds(bin_size, "bin_size"), "bin_size")
+    return positive_time(bin_size, "bin_size")
 
 
 def decays(taus: FloatArray, bin_size: float) -> FloatArray:

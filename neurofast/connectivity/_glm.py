@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from neurofast._checks import FloatArray
+from neurofast._checks import FloatArray, flag
 from neurofast._extras import require
 from neurofast._files import PathLike
 from neurofast._saving import Estimator
 from neurofast._threads import single_threaded_blas
+from neurofast._trains import positions
 from neurofast.connectivity import _equations
 from neurofast.connectivity._binning import bin_spikes, epoch_edges
 from neurofast.connectivity._calibration import discoveries
@@ -29,8 +30,7 @@ from neurofast.connectivity._simulation import simulate_network
 from neurofast.connectivity._synapse_test import Findings, PairSource, find_synapses
 from neurofast.connectivity._workers import Threads, Workers
 from neurofast.io import as_spike_trains
-from neurofast.plot import _connectivity as plots
-from neurofast.spikes import SpikeTrains, listing
+from neurofast.spikes import SpikeTrains
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -197,7 +197,7 @@ class ConnectivityGLM(Estimator):
     def edges(self, *, all_pairs: bool = False) -> NDArray[Any]:
         """The connections as a structured array (`pre`, `post`, `sign`, ...), strongest first."""
         check_is_fitted(self)
-        return edge_table(self, all_pairs)
+        return edge_table(self, flag(all_pairs, "all_pairs"))
 
     def to_pandas(self, *, all_pairs: bool = False) -> Any:
         """`edges` as a DataFrame."""
@@ -242,18 +242,25 @@ class ConnectivityGLM(Estimator):
 
     def plot(self) -> "Figure":
         """The matrix of connections, and the response functions of the strongest."""
+        from neurofast.plot._connectivity import plot_network
+
         check_is_fitted(self)
-        return plots.plot_network(self)
+        return plot_network(self)
 
     def plot_responses(self, units: Any = None) -> "Figure":
         """The response functions among `units` (ids; by default the first six), as a grid."""
+        from neurofast.plot._connectivity import plot_responses
+
         check_is_fitted(self)
         chosen = self.ids_[:6] if units is None else units
-        return plots.plot_responses(self, [self._position(unit) for unit in chosen])
+        return plot_responses(self, positions(self.ids_, chosen))
 
     def plot_pair(self, spikes: Any, pre: Any, post: Any) -> "Figure":
         """The correlogram of two units (ids) in `spikes`, with the test's baseline and synapse."""
-        spikes, i, j = self._same_units(spikes), self._position(post), self._position(pre)
+        from neurofast.plot._connectivity import plot_pair
+
+        spikes = self._same_units(spikes)
+        i, j = positions(self.ids_, [post, pre])
         if not hasattr(self, "_test_") or i == j:
             raise ValueError(
                 "plot_pair needs two different units, and a fit with detection='test'."
@@ -268,16 +275,10 @@ class ConnectivityGLM(Estimator):
         with single_threaded_blas():
             fit = weigh_evidence(pair, shapes, ShapePrior(**self._test_["prior"]))
         curves = pair.observed[0], fit.baseline[0], fit.fitted[0], fit.seen[0]
-        return plots.plot_pair(self, i, j, shapes.lags, *curves)
+        return plot_pair(self, i, j, shapes.lags, *curves)
 
     def _model(self) -> tuple[FloatArray, FloatArray, FloatArray, float]:
         return self.coef_, self.intercept_, self.taus_, self.bin_size_
-
-    def _position(self, unit: Any) -> int:
-        ids = self.ids_.tolist()
-        if unit not in ids:
-            raise ValueError(f"There is no unit {unit!r}; the ids are {listing(self.ids_)}.")
-        return int(ids.index(unit))
 
     def _same_units(self, given: Any) -> SpikeTrains:
         """`given` in the order of the fit: by id, or by position if it is a list without ids."""

@@ -10,8 +10,8 @@ from scipy.special import exprel
 from neurofast._checks import (
     FloatArray,
     finite_array,
-    in_seconds,
     positive_number,
+    positive_time,
     random_generator,
 )
 from neurofast.connectivity._cells import HIGHEST_VOLTAGE, LOWEST_VOLTAGE, Cells
@@ -66,8 +66,8 @@ def simulate_hodgkin_huxley(
     weights = finite_array(weights, "weights", 2)
     if weights.shape[0] != weights.shape[1] or not weights.size:
         raise ValueError(f"weights must be a square matrix, but its shape is {weights.shape}.")
-    duration = positive_number(in_seconds(duration, "duration"), "duration")
-    dt = positive_number(in_seconds(dt, "dt"), "dt")
+    duration = positive_time(duration, "duration")
+    dt = positive_time(dt, "dt")
     rate = positive_number(background_rate, "background_rate", or_zero=True)
     weight = positive_number(background_weight, "background_weight", or_zero=True)
     if not 1e-6 <= dt <= 1e-4 or duration > _LONGEST_RUN or rate > 1e6:

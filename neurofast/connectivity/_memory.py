@@ -9,10 +9,10 @@ from pathlib import Path
 from neurofast._checks import positive_number
 from neurofast.connectivity._binning import CHUNK_BINS
 from neurofast.connectivity._covariance import MAX_MODES
-from neurofast.connectivity._workers import MAX_BLOCK
+from neurofast.connectivity._synapse_test import pilot_size
+from neurofast.connectivity._workers import MAX_BLOCK, MIN_BLOCK
 
 _UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
-_SMALLEST_BLOCK = 8
 _TEST_TABLES = 30e6  # bytes of atoms and calibration draws; each pilot pair adds 12 kB
 
 
@@ -67,13 +67,13 @@ class FitSize:
             sweep += 96 * weights**2 + 8 * (chunk_spikes + p) * (weights + 96)
         fitting = 32 * p * weights + n_threads * (sweep + block * unit)
         testing = 8 * p * weights + p * self.n_lags * (8.0 * p + 1200 * n_threads) + 200 * p * p
-        testing += _TEST_TABLES + 12_000 * min(p * p, max(4000, 16 * p))
+        testing += _TEST_TABLES + 12_000 * p * pilot_size(p)
         return 20 * self.n_spikes + max(fitting, testing if self.n_lags else 0)
 
     def plan(self, budget: float, n_threads: int) -> tuple[int, int]:
         """The threads and the block size that fit in `budget`: blocks shrink first."""
-        block = _SMALLEST_BLOCK if self.exact_hessian else MAX_BLOCK
-        while self.bytes_needed(n_threads, block) > budget and block > _SMALLEST_BLOCK:
+        block = MIN_BLOCK if self.exact_hessian else MAX_BLOCK
+        while self.bytes_needed(n_threads, block) > budget and block > MIN_BLOCK:
             block //= 2
         while self.bytes_needed(n_threads, block) > budget and n_threads > 1:
             n_threads -= 1

@@ -9,7 +9,7 @@ from neurofast.connectivity._checkpoint import Checkpoint
 from neurofast.connectivity._covariance import trace_covariance
 from neurofast.connectivity._passes import Design
 from neurofast.connectivity._solver import Settings, UnitFit
-from neurofast.connectivity._workers import Context, Job, Workers, split_units, vectors_of
+from neurofast.connectivity._workers import Context, Job, Workers, vectors_of
 
 
 def fit_network(
@@ -21,28 +21,32 @@ def fit_network(
 ) -> list[UnitFit]:
     units = np.arange(design.events.n_units)
     fits = checkpoint.load() if checkpoint else {}
+
+    def keep(job: Job, block: list[UnitFit]) -> None:
+        fits.update(zip(job.post.tolist(), block, strict=True))
+        if checkpoint:
+            checkpoint.save(job.post, block)
+
     if len(fits) < units.size:
-        at_spikes = np.empty((units.size, *design.shape))
-
-        def keep_sums(job: Job, sums: FloatArray) -> None:
-            at_spikes[job.post] = sums
-
-        def keep_fits(job: Job, block: list[UnitFit]) -> None:
-            fits.update(zip(job.post.tolist(), block, strict=True))
-            if checkpoint:
-                checkpoint.save(job.post, block)
-
-        jobs = [Job(post) for post in vectors_of(units)]
-        workers.run("Reading traces", _sum_traces, jobs, settings, keep_sums)
+        at_spikes = _traces_at_spikes(design, settings, workers)
         with single_threaded_blas():
             covariance = trace_covariance(design, at_spikes)
-        blocks = split_units(np.setdiff1d(units, list(fits)), workers.n_threads, max_block)
-        # With one block a thread, the slowest block would set the pace; one queue has no such tail.
-        if workers.share_jobs and not checkpoint and len(blocks) <= workers.n_threads:
-            blocks = [np.concatenate(blocks)]
+        blocks = workers.blocks(np.setdiff1d(units, list(fits)), max_block, checkpoint is not None)
         jobs = [Job(post, at_spikes[post]) for post in blocks]
-        workers.run("Fitting", _fit_units, jobs, (covariance, settings), keep_fits)
+        del at_spikes  # the jobs hold their own rows
+        workers.run("Fitting", _fit_units, jobs, (covariance, settings), keep)
     return [fits[unit] for unit in units.tolist()]
+
+
+def _traces_at_spikes(design: Design, settings: Settings, workers: Workers) -> FloatArray:
+    at_spikes = np.empty((design.events.n_units, *design.shape))
+
+    def keep(job: Job, sums: FloatArray) -> None:
+        at_spikes[job.post] = sums
+
+    jobs = [Job(post) for post in vectors_of(np.arange(len(at_spikes)))]
+    workers.run("Reading traces", _sum_traces, jobs, settings, keep)
+    return at_spikes
 
 
 def _sum_traces(context: Context, job: Job) -> FloatArray:

@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from neurofast._checks import FloatArray, in_seconds, one_of, positive_number, whole_number
+from neurofast._checks import (
+    FloatArray,
+    fraction,
+    one_of,
+    positive_number,
+    positive_time,
+    whole_number,
+)
 from neurofast._threads import thread_count
 from neurofast.connectivity._binning import epoch_edges
 from neurofast.connectivity._equations import checked_bin_size, checked_taus, decays
@@ -44,9 +51,9 @@ def plan_fit(glm: "ConnectivityGLM", spikes: SpikeTrains) -> Plan:
         max(bin_size, 0.001) * 2.0 ** np.arange(8) if glm.taus is None else glm.taus
     )
     decay, prior, shapes = decays(taus, bin_size), _prior(glm), _shapes(glm, bin_size)
-    dead_time = positive_number(in_seconds(glm.dead_time, "dead_time"), "dead_time", or_zero=True)
+    dead_time = positive_time(glm.dead_time, "dead_time", or_zero=True)
     one_of(glm.solver, "solver", ("auto", "newton", "lbfgs"))
-    tol, max_iter = _fraction(glm.tol, "tol"), whole_number(glm.max_iter, "max_iter")
+    tol, max_iter = fraction(glm.tol, "tol"), whole_number(glm.max_iter, "max_iter")
 
     n_units, n_spikes = spikes.n_units, int(spikes.counts.sum())
     if n_spikes == 0:
@@ -71,13 +78,6 @@ def plan_fit(glm: "ConnectivityGLM", spikes: SpikeTrains) -> Plan:
     return Plan(bin_size, taus, decay, settings, shapes, dead_time, n_threads, max_block)
 
 
-def _fraction(value: object, name: str) -> float:
-    number = positive_number(value, name)
-    if number >= 1:
-        raise ValueError(f"{name} must lie between 0 and 1, not {value!r}.")
-    return number
-
-
 def _prior(glm: "ConnectivityGLM") -> Prior:
     one_of(glm.prior, "prior", ("ard", "ridge", None))
     if glm.prior == "ard":
@@ -91,9 +91,9 @@ def _shapes(glm: "ConnectivityGLM", bin_size: float) -> Shapes | None:
     if glm.detection == "efficacy":
         positive_number(glm.epsilon, "epsilon", or_zero=True)
         return None
-    _fraction(glm.fdr, "fdr")
+    fraction(glm.fdr, "fdr")
     positive_number(glm.min_effect, "min_effect")
-    max_delay = positive_number(in_seconds(glm.max_delay, "max_delay"), "max_delay")
+    max_delay = positive_time(glm.max_delay, "max_delay")
     if not _DELAY_RANGE[0] <= max_delay <= _DELAY_RANGE[1]:
         raise ValueError(
             f"max_delay must be {_DELAY_RANGE[0]} to {_DELAY_RANGE[1]} s, not {max_delay}."

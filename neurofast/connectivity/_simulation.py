@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from neurofast._checks import (
     FloatArray,
-    in_seconds,
     positive_number,
+    positive_time,
     random_generator,
     whole_number,
 )
@@ -43,7 +43,7 @@ def simulate_network(
     """
     taus, bin_size = checked_taus(taus), checked_bin_size(bin_size)
     coef, intercept = checked_model(coef, intercept, taus.size)
-    duration = positive_number(in_seconds(duration, "duration"), "duration")
+    duration = positive_time(duration, "duration")
     max_count = positive_number(max_rate, "max_rate") * bin_size
     if max_count > _MAX_COUNT:
         raise ValueError(f"max_rate must be at most {_MAX_COUNT / bin_size:g} at this bin_size.")

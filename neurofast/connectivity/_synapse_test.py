@@ -140,10 +140,14 @@ def find_synapses(
     )
 
 
+def pilot_size(n_units: int) -> int:
+    """The postsynaptic units from which the prior is learnt: whole vectors of them."""
+    return min(_PILOT_UNITS * max(1, round(_PILOT_PAIRS / n_units / _PILOT_UNITS)), n_units)
+
+
 def _pilot_units(counts: IntArray) -> IntArray:
-    """Units spread over the range of firing rates, in whole vectors."""
-    size = _PILOT_UNITS * max(1, round(_PILOT_PAIRS / counts.size / _PILOT_UNITS))
-    ranks = np.linspace(0, counts.size - 1, min(size, counts.size)).round().astype(int)
+    """Units spread over the range of firing rates."""
+    ranks = np.linspace(0, counts.size - 1, pilot_size(counts.size)).round().astype(int)
     return np.sort(np.argsort(counts, kind="stable")[ranks])
 
 

@@ -13,7 +13,7 @@ from neurofast._threads import map_threads, progress_bar
 from neurofast.connectivity._passes import Design, Poll
 
 MAX_BLOCK = 64  # units; larger blocks keep the lanes fuller, smaller ones checkpoint more often
-_MIN_BLOCK = 8
+MIN_BLOCK = 8
 _WIDEST_VECTOR = 16
 
 
@@ -39,23 +39,17 @@ OnResult = Callable[[Job, Any], None]
 
 
 class Workers(Protocol):
-    @property
-    def n_threads(self) -> int: ...
-
-    @property
-    def share_jobs(self) -> bool:
-        """Whether several threads can work on one job."""
+    def blocks(self, units: IntArray, max_block: int, saved: bool) -> list[IntArray]:
+        """The jobs of a fit. `saved` says that each is kept as soon as it ends."""
 
     def run(self, label: str, task: Task, jobs: Sequence[Job], shared: Any, done: OnResult) -> None:
         """Call `done`, one call at a time, with each job and its task's result."""
 
 
-def split_units(units: IntArray, n_threads: int, max_block: int = MAX_BLOCK) -> list[IntArray]:
+def split_units(units: IntArray, n_threads: int, max_block: int) -> list[IntArray]:
     """Equal blocks, in a number that keeps every thread busy to the end."""
-    if not units.size:
-        return []
     rounds = -(-units.size // (n_threads * max_block))
-    needed = -(-units.size // min(_MIN_BLOCK, max_block))
+    needed = -(-units.size // min(MIN_BLOCK, max_block))
     return np.array_split(units, min(rounds * n_threads, needed))
 
 
@@ -65,14 +59,18 @@ def vectors_of(units: IntArray) -> list[IntArray]:
 
 
 class Threads:
-    share_jobs = True
-
     def __init__(self, design: Design, n_threads: int, progress: bool | None) -> None:
-        self._design, self.n_threads, self._progress = design, n_threads, progress
+        self._design, self._n_threads, self._progress = design, n_threads, progress
+
+    def blocks(self, units: IntArray, max_block: int, saved: bool) -> list[IntArray]:
+        # With one block a thread, the slowest block would set the pace; one queue has no such tail.
+        if not saved and units.size <= self._n_threads * max_block:
+            return [units]
+        return split_units(units, self._n_threads, max_block)
 
     def run(self, label: str, task: Task, jobs: Sequence[Job], shared: Any, done: OnResult) -> None:
         stop, lock = threading.Event(), threading.Lock()
-        n_each = max(self.n_threads // max(len(jobs), 1), 1)
+        n_each = max(self._n_threads // max(len(jobs), 1), 1)
 
         def poll() -> None:
             if stop.is_set():
@@ -95,4 +93,4 @@ class Threads:
                 with lock:
                     done(job, result)
 
-            map_threads(work, jobs, self.n_threads, stop)
+            map_threads(work, jobs, self._n_threads, stop)

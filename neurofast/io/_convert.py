@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neurofast._checks import finite_number
+from neurofast._checks import finite_time
 from neurofast._extras import require
 from neurofast.io._clock import in_hertz
 from neurofast.io._epochs import merged
@@ -58,7 +58,7 @@ def to_spikeinterface(spikes: Any, sampling_rate: float, *, t_start: float = 0.0
     """
     core = _installed("spikeinterface.core")
     spikes = as_spike_trains(spikes)
-    rate, origin = in_hertz(sampling_rate), finite_number(t_start, "t_start")
+    rate, origin = in_hertz(sampling_rate), finite_time(t_start, "t_start")
     if rate is None:
         raise ValueError("sampling_rate must be the recording's, in Hz.")
     frames = [np.rint((train - origin) * rate).astype(np.int64) for train in spikes]

@@ -1,9 +1,9 @@
 """Telling formats apart, by their first bytes before their names."""
 
-import os
 from pathlib import Path
 from typing import Any
 
+from neurofast._checks import file_path
 from neurofast.io._matlab import read_mat
 from neurofast.io._stored import read_npy, read_npz
 
@@ -18,12 +18,11 @@ ARRAY_FORMATS = ("npz", "npy", "mat")
 
 
 def existing_path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise ValueError(
-            f"path must name a file or a folder, not {path!r:.40}; neurofast.io.as_spike_trains "
-            "and as_signal take what is in memory."
-        )
-    found = Path(path).expanduser()
+    try:
+        found = file_path(path)
+    except ValueError as error:
+        hint = "neurofast.io.as_spike_trains and as_signal take what is in memory."
+        raise ValueError(f"{error} {hint}") from None
     if not found.exists():
         raise FileNotFoundError(f"There is no file or folder {found}.")
     if not (found.is_file() or found.is_dir()):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from neurofast._files import PathLike
+from neurofast._trains import listed
 from neurofast.io._array_spikes import find_spikes
 from neurofast.io._clock import Clock
 from neurofast.io._errors import reading
@@ -15,7 +16,7 @@ from neurofast.io._nwb import read_nwb_units
 from neurofast.io._phy import phy_folder, read_phy
 from neurofast.io._request import Request
 from neurofast.io._text_spikes import read_folder, read_table
-from neurofast.io._units import Units, listed, time_range, to_spike_trains
+from neurofast.io._units import Units, time_range, to_spike_trains
 from neurofast.spikes import SpikeTrains
 
 

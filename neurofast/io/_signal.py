@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from neurofast._checks import FloatArray, finite_number, in_seconds
+from neurofast._checks import FloatArray, finite_time, is_integer
+from neurofast._trains import listed
 from neurofast.io._clock import in_hertz
 from neurofast.io._errors import option, some
-from neurofast.io._units import listed, time_range
+from neurofast.io._units import time_range
 
 # Samples from a start up to a stop, as [sample, channel], of the channels at these positions.
 Read = Callable[[int, int, list[int]], Any]
@@ -148,7 +149,7 @@ def make_signal(
         raise ValueError(f"The sampling rate is not stated; give {option('sampling_rate')} in Hz.")
     return Signal(
         rate,
-        finite_number(in_seconds(t_start, "t_start"), "t_start"),
+        finite_time(t_start, "t_start"),
         read,
         range(n_samples),
         tuple(range(n_channels)),
@@ -209,7 +210,7 @@ def rate_of(times: FloatArray) -> float:
 def one_segment(segments: Sequence[Any], segment: Any) -> Any:
     if segment is None and len(segments) == 1:
         return segments[0]
-    if isinstance(segment, Integral) and 0 <= int(segment) < len(segments):
+    if is_integer(segment) and 0 <= segment < len(segments):
         return segments[int(segment)]
     raise ValueError(
         f"The signal has {len(segments)} segment(s); set {option('segment')} to one of them, "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neurofast._checks import finite_number, in_seconds
+from neurofast._checks import finite_time, plain_array
 from neurofast.io._objects import is_a
 from neurofast.io._signal import (
     Signal,
@@ -38,7 +38,7 @@ def as_signal(
     found = check_rate(one_segment(signal_segments(signal, sampling_rate), segment), sampling_rate)
     if t_start is None:
         return found
-    return replace(found, t_start=finite_number(in_seconds(t_start, "t_start"), "t_start"))
+    return replace(found, t_start=finite_time(t_start, "t_start"))
 
 
 def has_clock(signal: Any) -> bool:
@@ -94,7 +94,7 @@ def _from_samples(signal: Any, sampling_rate: Any) -> Signal:
             f"signal must be evenly spaced samples without gaps, not a {type(signal).__name__}."
         )
     lazy = isinstance(getattr(signal, "dtype", None), np.dtype) and hasattr(signal, "shape")
-    array = signal if lazy and not hasattr(signal, "iloc") else np.asarray(signal)
+    array = signal if lazy and not hasattr(signal, "iloc") else plain_array(signal, "signal")
     if len(array.shape) == 2 and array.shape[1] > array.shape[0] > 0:
         raise ValueError(
             f"signal must be [sample, channel], but its shape is {array.shape}; pass its transpose."

@@ -2,19 +2,19 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neurofast._checks import FloatArray, finite_number, in_seconds
+from neurofast._checks import FloatArray, finite_time
+from neurofast._trains import group_by_unit, inside, listed, sorted_train
 from neurofast.io._clock import UNSTATED, Clock, check_seconds
 from neurofast.io._epochs import complement, shared
 from neurofast.io._errors import option, some, warn
 from neurofast.io._names import natural_key
-from neurofast.spikes import SpikeTrains, group_by_unit, inside, sorted_train
+from neurofast.spikes import SpikeTrains
 
 UNLABELLED = "unsorted"
 
@@ -96,18 +96,12 @@ def to_spike_trains(
 
 def time_range(t_start: Any, t_stop: Any) -> tuple[float | None, float | None]:
     start, stop = (
-        None if value is None else finite_number(in_seconds(value, name), name)
+        None if value is None else finite_time(value, name)
         for name, value in (("t_start", t_start), ("t_stop", t_stop))
     )
     if start is not None and stop is not None and stop <= start:
         raise ValueError(f"t_stop={stop} must come after t_start={start}.")
     return start, stop
-
-
-def listed(values: Any) -> list[Any]:
-    """An option that takes one value or several, as a list."""
-    several = isinstance(values, Iterable) and not isinstance(values, str) and np.iterable(values)
-    return list(values) if several else [values]
 
 
 def _chosen(found: Units, units: Any, quality: Any) -> list[int]:
@@ -116,7 +110,7 @@ def _chosen(found: Units, units: Any, quality: Any) -> list[int]:
         position = {str(unit): k for k, unit in enumerate(found.ids)}
         position |= {unit: k for k, unit in enumerate(found.ids)}
         wanted = listed(units)
-        missing = [unit for unit in wanted if unit not in position]
+        missing = [unit for unit in wanted if not np.isscalar(unit) or unit not in position]
         if missing or not wanted:
             raise ValueError(
                 f"{option('units')} must choose among {some(found.ids)}, "

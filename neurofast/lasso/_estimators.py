@@ -12,7 +12,14 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from neurofast._checks import FloatArray, IntArray, finite_array, positive_number, whole_number
+from neurofast._checks import (
+    FloatArray,
+    IntArray,
+    finite_array,
+    flag,
+    positive_number,
+    whole_number,
+)
 from neurofast._saving import Estimator
 from neurofast._threads import map_threads, progress_bar
 from neurofast.lasso._design import Design
@@ -20,6 +27,8 @@ from neurofast.lasso._solver import Path, largest_alpha, solve_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MAX_ALPHAS = 100_000
 
 
 class _Lasso(RegressorMixin, Estimator):
@@ -31,7 +40,7 @@ class _Lasso(RegressorMixin, Estimator):
     def predict(self, X: ArrayLike) -> FloatArray:
         """X @ coef_.T + intercept_."""
         check_is_fitted(self)
-        matrix = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
+        matrix = validate_data(self, X, accept_sparse=("csr", "csc"), dtype=np.float64, reset=False)
         return matrix @ self.coef_.T + self.intercept_
 
     def plot(self) -> "Figure":
@@ -51,9 +60,8 @@ class _Lasso(RegressorMixin, Estimator):
     ) -> tuple[Any, FloatArray, FloatArray, FloatArray]:
         """X, y, the samples' weights and the columns' weights. Design checks that X is finite."""
         positive_number(self.tol, "tol")
-        whole_number(self.max_iter, "max_iter")
-        if not isinstance(self.fit_intercept, bool | np.bool_):
-            raise ValueError(f"fit_intercept must be True or False, not {self.fit_intercept!r}.")
+        whole_number(self.max_iter, "max_iter", maximum=2**31 - 1)
+        flag(self.fit_intercept, "fit_intercept")
         X, y = validate_data(
             self,
             X,
@@ -77,7 +85,8 @@ class _Lasso(RegressorMixin, Estimator):
         ends = [(p.coefs[-1], p.intercepts[-1], p.gaps[-1], int(p.n_iter[-1])) for p in paths]
         fields: Any = ends[0] if len(ends) == 1 else map(np.array, zip(*ends, strict=True))
         self.coef_, self.intercept_, self.dual_gap_, self.n_iter_ = fields
-        if not (converged and all(path.converged for path in paths)):
+        self.converged_ = converged and all(path.converged for path in paths)
+        if not self.converged_:
             warnings.warn(
                 f"The duality gap was still above tol after max_iter={self.max_iter} steps; "
                 "raise max_iter, tol or alpha.",
@@ -105,7 +114,7 @@ class DALLasso(_Lasso):
     ----------
     coef_, intercept_ : the solution, with a leading axis where y has several columns.
     dual_gap_ : a bound on how far the objective is above its minimum.
-    n_iter_ : the proximal steps taken.
+    n_iter_, converged_ : the proximal steps taken, and whether the gap reached tol.
     """
 
     def __init__(
@@ -131,7 +140,8 @@ class DALLasso(_Lasso):
         matrix, y, sample_weight, weights = self._validate(X, y, sample_weight)
         targets = np.atleast_2d(y.T)
         starts = np.zeros((len(targets), len(weights)))
-        if self.warm_start and np.atleast_2d(getattr(self, "coef_", ())).shape == starts.shape:
+        is_warm = flag(self.warm_start, "warm_start")
+        if is_warm and np.atleast_2d(getattr(self, "coef_", ())).shape == starts.shape:
             starts[:] = self.coef_
         penalties = alpha * weights
         design = self._design(matrix, sample_weight, penalties)
@@ -167,6 +177,7 @@ class DALLassoCV(_Lasso):
     alpha_, alphas_ : the chosen value, and all that were tried, falling.
     mse_path_ : [alpha, fold] held-out mean squared error.
     coef_, intercept_, dual_gap_, n_iter_ : as in DALLasso, from all samples at alpha_.
+    converged_ : whether that fit and those of all folds did.
     """
 
     def __init__(
@@ -179,7 +190,7 @@ class DALLassoCV(_Lasso):
         fit_intercept: bool = True,
         tol: float = 1e-6,
         max_iter: int = 1000,
-        n_jobs: int | None = None,
+        n_jobs: int | None = -1,
         progress: bool | None = None,
     ) -> None:
         self.alphas = alphas
@@ -197,8 +208,14 @@ class DALLassoCV(_Lasso):
         matrix, target, importance, weights = self._validate(X, y, sample_weight)
         whole = self._design(matrix, importance, weights)
         alphas = self._grid(largest_alpha(whole, target, weights))
-        folds = list(check_cv(self.cv).split(matrix, target))
-        if not folds or not all(importance[part].any() for fold in folds for part in fold):
+        try:
+            folds = list(check_cv(self.cv).split(matrix, target))
+            weighted = [importance[part].any() for fold in folds for part in fold]
+        except (TypeError, IndexError) as error:
+            raise ValueError(
+                f"cv must be a number of folds, a splitter or (train, test) indices ({error})."
+            ) from error
+        if not folds or not all(weighted):
             raise ValueError(
                 "cv needs folds that each train and test on samples of positive weight; "
                 "choose other folds, or drop the samples whose sample_weight is zero."
@@ -227,7 +244,7 @@ class DALLassoCV(_Lasso):
         if isinstance(self.alphas, Integral):
             if positive_number(self.eps, "eps") > 1:
                 raise ValueError(f"eps must be at most 1, not {self.eps!r}.")
-            count = whole_number(self.alphas, "alphas")
+            count = whole_number(self.alphas, "alphas", maximum=_MAX_ALPHAS)
             return max(largest, 1e-100) * np.geomspace(1, self.eps, count)
         alphas = finite_array(self.alphas, "alphas")
         if not alphas.size or alphas.min() <= 0:

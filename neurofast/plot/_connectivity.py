@@ -6,27 +6,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurofast._checks import FloatArray
+from neurofast.connectivity import ConnectivityGLM, response_function
 from neurofast.plot._figure import literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from neurofast.connectivity import ConnectivityGLM
-
 _COLOURS = {1: "#b2182b", -1: "#2166ac", 0: "0.35"}
 _LAG_LABEL = "time after the presynaptic spike (ms)"
 _MOST_TICKS, _MOST_CURVES = 30, 6
 
 
-def plot_network(net: "ConnectivityGLM") -> "Figure":
+def plot_network(net: ConnectivityGLM) -> "Figure":
     figure = new_figure(11, 5.2)
     left, right = figure.subplots(1, 2, width_ratios=[1.15, 1])
     _draw_matrix(figure, left, net)
     lags, position = _lags(net), {unit: k for k, unit in enumerate(net.ids_.tolist())}
     edges = net.edges(all_pairs=not net.connections_.any())
     for pre, post in edges[["pre", "post"]][:_MOST_CURVES].tolist():
-        response = _response(net, position[post], position[pre], lags)
+        response = response_function(net.coef_[position[post], position[pre]], net.taus_, lags)
         right.plot(1000 * lags, response, label=literal(f"{pre} → {post}"))
     right.axhline(0, color="0.7", linewidth=0.8, zorder=0)
     right.set(xlabel=_LAG_LABEL, ylabel="change of log rate", xlim=(0, 1000 * lags[-1]))
@@ -38,7 +37,7 @@ def plot_network(net: "ConnectivityGLM") -> "Figure":
     return figure
 
 
-def _draw_matrix(figure: "Figure", axes: "Axes", net: "ConnectivityGLM") -> None:
+def _draw_matrix(figure: "Figure", axes: "Axes", net: ConnectivityGLM) -> None:
     tested, n_units = hasattr(net, "zscore_"), len(net.ids_)
     values = np.ma.masked_where(
         np.eye(n_units, dtype=bool), net.zscore_ if tested else net.efficacy_
@@ -64,7 +63,7 @@ def _draw_matrix(figure: "Figure", axes: "Axes", net: "ConnectivityGLM") -> None
     axes.set_title(f"Dots: {(signs > 0).sum()} excitatory and {(signs < 0).sum()} inhibitory")
 
 
-def plot_responses(net: "ConnectivityGLM", units: list[int]) -> "Figure":
+def plot_responses(net: ConnectivityGLM, units: list[int]) -> "Figure":
     n = len(units)
     if not 0 < n <= 20:
         raise ValueError(f"units must name 1 to 20 units, not {n}.")
@@ -75,9 +74,8 @@ def plot_responses(net: "ConnectivityGLM", units: list[int]) -> "Figure":
         for column, j in enumerate(units):
             axes = grid[row, column]
             axes.axhline(0, color="0.8", linewidth=0.8)
-            axes.plot(
-                1000 * lags, _response(net, i, j, lags), color=_COLOURS[net.connections_[i, j]]
-            )
+            response = response_function(net.coef_[i, j], net.taus_, lags)
+            axes.plot(1000 * lags, response, color=_COLOURS[net.connections_[i, j]])
             axes.tick_params(labelsize=8)
             if i != j:
                 axes.set_ylim(-limit, limit)
@@ -89,7 +87,7 @@ def plot_responses(net: "ConnectivityGLM", units: list[int]) -> "Figure":
 
 
 def plot_pair(
-    net: "ConnectivityGLM",
+    net: ConnectivityGLM,
     post: int,
     pre: int,
     lags: FloatArray,
@@ -122,9 +120,5 @@ def plot_pair(
     return figure
 
 
-def _lags(net: "ConnectivityGLM") -> FloatArray:
+def _lags(net: ConnectivityGLM) -> FloatArray:
     return np.linspace(net.bin_size_, 50 * max(net.bin_size_, 0.001), 200)
-
-
-def _response(net: "ConnectivityGLM", post: int, pre: int, lags: FloatArray) -> FloatArray:
-    return net.coef_[post, pre] @ np.exp(-lags / net.taus_[:, None])

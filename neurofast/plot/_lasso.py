@@ -20,12 +20,12 @@ def plot_lasso(fit: Any) -> "Figure":
         axes.vlines(used, 0, coef[used], color=f"C{target}", linewidth=1)
         axes.plot(used, coef[used], ".", color=f"C{target}")
     title = f"{np.count_nonzero(fit.coef_)} of {fit.coef_.size} coefficients are not zero"
-    axes.set(xlabel="Column", ylabel="Coefficient", title=title)
+    axes.set(xlabel="column", ylabel="coefficient", title=title)
     if panels == 2:
         axes = figure.add_subplot(1, 2, 2)
         axes.semilogx(fit.alphas_, fit.mse_path_, color="0.8", linewidth=0.8)
-        axes.semilogx(fit.alphas_, fit.mse_path_.mean(axis=1), label="Mean of the folds")
-        axes.axvline(fit.alpha_, color="k", linestyle=":", label="Chosen")
-        axes.set(xlabel="alpha", ylabel="Held-out mean squared error")
+        axes.semilogx(fit.alphas_, fit.mse_path_.mean(axis=1), label="mean of the folds")
+        axes.axvline(fit.alpha_, color="k", linestyle=":", label="chosen")
+        axes.set(xlabel="alpha", ylabel="held-out mean squared error")
         axes.legend(frameon=False)
     return figure

@@ -23,8 +23,8 @@ def plot_prc(fit: "PhaseResponse") -> "Figure":
     intervals.plot(*fit._advances, ".", markersize=3, alpha=0.5)
     intervals.locator_params(nbins=4)
     intervals.set(
-        xlabel="Predicted advance (cycles)",
-        ylabel="Observed advance (cycles)",
+        xlabel="predicted advance (cycles)",
+        ylabel="observed advance (cycles)",
         title=f"Held-out R² = {fit.r2_:.2f}",
     )
     return figure
@@ -38,11 +38,11 @@ def _draw_curve(axes: "Axes", fit: "PhaseResponse") -> None:
     if len(fit.bootstrap_coef_):
         lower, upper = fit.confidence_band(phase)
         axes.fill_between(phase, lower, upper, alpha=0.3, linewidth=0, label="95% band")
-    axes.plot(phase, fit.predict(phase), label=f"Fit ({fit.method})")
+    axes.plot(phase, fit.predict(phase), label=f"fit ({fit.method})")
     axes.set(
         xlim=(0, 1),
-        xlabel="Phase since the last spike",
-        ylabel="Advance (cycles per stimulus unit × s)",
+        xlabel="phase since the last spike",
+        ylabel="advance (cycles per stimulus unit × s)",
         title=f"Period {1e3 * fit.period_:.4g} ms, {fit.n_intervals_:,} intervals",
     )
     axes.legend(frameon=False)
@@ -56,8 +56,8 @@ def _draw_surface(axes: "Axes", fit: "PhaseResponse") -> None:
         _edges(exponents), _edges(fit.alphas_), excess, norm="log", vmin=0.1, vmax=100
     )
     axes.plot(np.log10(fit.lam_), fit.alpha_, "x", color="C3", markersize=9, markeredgewidth=2)
-    axes.figure.colorbar(mesh, ax=axes, label="Above the least (%)")
-    mixing = f" at r = {fit.r_:g}" if fit.method == "joint" else ""
+    axes.figure.colorbar(mesh, ax=axes, label="above the least (%)")
+    mixing = f" at r = {fit.r_:g}" if fit.method in ("joint", "paper") else ""
     axes.set(xlabel="log₁₀ λ", ylabel="α", yticks=fit.alphas_, title=f"Held-out error{mixing}")
 
 

@@ -47,19 +47,19 @@ def _templates(axes: Any, sorter: SpikeSorter) -> None:
         channels = np.pad(np.atleast_2d(template), ((0, 0), (0, 1)), constant_values=np.nan)
         count = np.count_nonzero(sorter.labels_ == unit)
         axes.plot(channels.ravel(), color=f"C{unit}", label=f"{unit}: {count} spikes")
-    along = "Sample" if sorter.templates_.ndim == 2 else "Sample, channel after channel"
-    axes.set(title="Templates", xlabel=along, ylabel="Signal")
+    along = "sample" if sorter.templates_.ndim == 2 else "sample, channel after channel"
+    axes.set(title="Templates", xlabel=along, ylabel="signal")
     axes.legend(fontsize="x-small", frameon=False, ncols=1 + sorter.n_units_ // 9)
 
 
 def _clusters(axes: Any, sorter: SpikeSorter) -> None:
     _dots(axes, sorter, *sorter._projection.T[:2])
-    axes.set(title="Spikes (outliers in black)", xlabel="Component 1", ylabel="Component 2")
+    axes.set(title="Spikes (outliers in black)", xlabel="component 1", ylabel="component 2")
 
 
 def _sizes_by_time(axes: Any, sorter: SpikeSorter) -> None:
     _dots(axes, sorter, sorter.times_, sorter._projection[:, 2])
-    axes.set(title="Drift", xlabel="Time (s)", ylabel="Size / template", ylim=(0, 2))
+    axes.set(title="Drift", xlabel="time (s)", ylabel="size / template", ylim=(0, 2))
 
 
 def _milliseconds_since_last(sorter: SpikeSorter) -> Any:
@@ -71,7 +71,7 @@ def _milliseconds_since_last(sorter: SpikeSorter) -> Any:
 
 
 def _sizes_by_interval(axes: Any, sorter: SpikeSorter) -> None:
-    axes.set(title="Attenuation", xlabel="Interval (ms)", ylabel="Size / template", ylim=(0, 2))
+    axes.set(title="Attenuation", xlabel="interval (ms)", ylabel="size / template", ylim=(0, 2))
     axes.set(xscale="log", xlim=(0.5, 2000))
     _dots(axes, sorter, _milliseconds_since_last(sorter), sorter._projection[:, 2])
     if sorter.delta_ is not None and sorter.recovery_rate_ is not None:
@@ -87,23 +87,23 @@ def _histograms(axes: Any, columns: Any, bins: Any) -> None:
 def _intervals(axes: Any, sorter: SpikeSorter) -> None:
     intervals = _milliseconds_since_last(sorter)
     _histograms(axes, [intervals[own[1:]] for own in _members(sorter)], np.geomspace(0.1, 1e4, 51))
-    axes.set(title="Intervals", xlabel="Interval (ms)", ylabel="Count", xscale="log")
+    axes.set(title="Intervals", xlabel="interval (ms)", ylabel="count", xscale="log")
 
 
 def _trace(axes: Any, sorter: SpikeSorter) -> None:
     axes.plot(sorter.log_density_trace_, color="k", linewidth=0.8)
     axes.axvspan(0, sorter.n_warmup_, color="0.9")
-    axes.set(title="Sampler (warm-up in grey)", xlabel="Sweep", ylabel="Log density")
+    axes.set(title="Sampler (warm-up in grey)", xlabel="sweep", ylabel="log density")
 
 
 def _delta_posterior(axes: Any, sorter: SpikeSorter) -> None:
     assert sorter.delta_trace_ is not None
     _histograms(axes, sorter.delta_trace_[sorter.n_warmup_ :].T, np.arange(-0.01, 1, 0.04))
-    axes.set(title="Posterior of δ", xlabel="δ", ylabel="Sweeps")
+    axes.set(title="Posterior of δ", xlabel="δ", ylabel="sweeps")
 
 
 def _rate_posterior(axes: Any, sorter: SpikeSorter) -> None:
     assert sorter.delta_trace_ is not None and sorter.recovery_rate_trace_ is not None
     rates = np.where(sorter.delta_trace_ > 0, sorter.recovery_rate_trace_, -1)
     _histograms(axes, rates[sorter.n_warmup_ :].T, 5 * 10 ** (np.arange(-14.5, 42, 2) / 20))
-    axes.set(title="Posterior of λ", xlabel="λ (1/s)", ylabel="Sweeps", xscale="log")
+    axes.set(title="Posterior of λ", xlabel="λ (1/s)", ylabel="sweeps", xscale="log")

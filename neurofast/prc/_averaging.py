@@ -6,7 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from neurofast._checks import FloatArray, whole_number
-from neurofast.prc._basis import bin_centres, fourier_basis, fourier_derivative, penalty_weights
+from neurofast.prc._basis import (
+    MAX_POINTS,
+    bin_centres,
+    fourier_basis,
+    fourier_derivative,
+    penalty_weights,
+)
 from neurofast.prc._charge import binned_charge
 from neurofast.prc._intervals import Intervals
 from neurofast.prc._sweeps import as_sweeps
@@ -50,9 +56,8 @@ def _averages(
     stimulus: Any, spike_times: Any, dt: Any, n_points: int, t_start: Any
 ) -> tuple[FloatArray, "Averages"]:
     intervals = Intervals(*as_sweeps(stimulus, spike_times, dt, t_start), drift_window=2**62)
-    averages = Averages(
-        intervals, whole_number(n_points, "n_points"), n_blocks=1, own_interval=False
-    )
+    n_points = whole_number(n_points, "n_points", maximum=MAX_POINTS)
+    averages = Averages(intervals, n_points, n_blocks=1, own_interval=False)
     return bin_centres(n_points) * intervals.lengths.mean() * intervals.dt, averages
 
 

@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from neurofast._checks import FloatArray, finite_array, positive_number, whole_number
 
+MAX_HARMONICS, MAX_POINTS = 200, 4000
+
 
 def fourier_basis(tau: ArrayLike, n_harmonics: int, period: float = 1.0) -> FloatArray:
     """Equation (10): [..., 1 + 2K] values of 1, the K cosines and the K sines of 2πkτ / T."""
@@ -21,7 +23,7 @@ def fourier_derivative(tau: ArrayLike, n_harmonics: int, period: float = 1.0) ->
 
 def penalty_weights(n_harmonics: int, alpha: float) -> FloatArray:
     """Equation (11): each coefficient's factor in the penalty, 0 for a₀ and k^α for the rest."""
-    k = np.arange(1.0, whole_number(n_harmonics, "n_harmonics") + 1)
+    k = np.arange(1.0, checked_harmonics(n_harmonics) + 1)
     powers = k ** positive_number(alpha, "alpha", or_zero=True)
     return np.concatenate([[0], powers, powers])
 
@@ -42,11 +44,15 @@ def shapes(n_harmonics: int, zero_at_spike: bool) -> FloatArray:
     return series
 
 
+def checked_harmonics(n_harmonics: int) -> int:
+    return whole_number(n_harmonics, "n_harmonics", maximum=MAX_HARMONICS)
+
+
 def bin_centres(n_bins: int) -> FloatArray:
     return (np.arange(n_bins) + 0.5) / n_bins
 
 
 def _angles(tau: ArrayLike, n_harmonics: int, period: float) -> tuple[FloatArray, FloatArray]:
-    k = np.arange(1, whole_number(n_harmonics, "n_harmonics") + 1)
+    k = np.arange(1, checked_harmonics(n_harmonics) + 1)
     speeds = 2 * np.pi * k / positive_number(period, "period")
     return finite_array(tau, "tau", range(4))[..., None] * speeds, speeds

@@ -1,7 +1,7 @@
 """PhaseResponse."""
 
 import warnings
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 from neurofast._checks import (
     FloatArray,
     finite_array,
+    flag,
+    fraction,
     one_of,
     positive_number,
     random_generator,
@@ -19,7 +21,7 @@ from neurofast._checks import (
 from neurofast._saving import Estimator
 from neurofast._threads import single_threaded_blas, thread_count
 from neurofast.prc._averaging import Averages, AveragingProblem
-from neurofast.prc._basis import fourier_basis
+from neurofast.prc._basis import MAX_POINTS, checked_harmonics, fourier_basis
 from neurofast.prc._intervals import MIN_INTERVALS, Intervals
 from neurofast.prc._oscillator import advances, explained, predict_lengths
 from neurofast.prc._regression import regress
@@ -29,10 +31,11 @@ from neurofast.prc._sweeps import as_sweeps
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-METHODS = ("regression", "wsta", "joint")
+METHODS = ("regression", "wsta", "joint", "paper")
+_JOINT = ("joint", "paper")
 _ALPHAS = (0, 0.5, 1, 1.5, 2)
 _RS = (0, 0.25, 0.5, 0.75, 0.9, 1)
-_MAX_HARMONICS, _MAX_POINTS, _MAX_ALPHA, _MAX_BOOTSTRAP = 200, 4000, 10, 100_000
+_MAX_ALPHA, _MAX_BOOTSTRAP = 10, 100_000
 _BLOCKS = 100  # runs of intervals that the bootstrap draws from
 _PLOTTED_INTERVALS = 2000
 
@@ -43,7 +46,7 @@ class PhaseResponse(Estimator):
     Parameters
     ----------
     method : "regression" explains each interval by its own stimulus, of any kind. "wsta" and
-        "joint" are the paper's equations (11) and (14), and need white noise.
+        "joint" are the paper's equations (11) and (14), and need white noise. "paper" is "joint".
     n_harmonics : K, the highest harmonic.
     alpha, lam : α and λ of the penalty λ Σ k^α |a_k|. Each is a value, several values to
         cross-validate, or None for the default grid.
@@ -72,13 +75,13 @@ class PhaseResponse(Estimator):
     points_ : [n_points] the raw WSTA curve at the centres of equal phase bins, or None.
     bootstrap_coef_ : [n_bootstrap, 1 + 2K] replicates of coef_.
     n_intervals_, n_excluded_ : intervals used, and left out as doublets or pauses.
-    n_iter_ : the refinements of the phase that were tried.
+    n_iter_, converged_ : the refinements of the phase that were tried, and how the fit ended.
     """
 
     def __init__(
         self,
         *,
-        method: str = "regression",
+        method: Literal["regression", "wsta", "joint", "paper"] = "regression",
         n_harmonics: int = 20,
         alpha: ArrayLike | None = None,
         lam: ArrayLike | None = None,
@@ -91,7 +94,7 @@ class PhaseResponse(Estimator):
         max_iter: int = 20,
         tol: float = 0.01,
         random_state: Any = 0,
-        n_jobs: int | None = None,
+        n_jobs: int | None = -1,
         progress: bool | None = None,
     ) -> None:
         self.method = method
@@ -130,29 +133,32 @@ class PhaseResponse(Estimator):
         intervals = self._intervals(stimulus, spike_times, dt, t_start)
         intervals.require_stimulus()
         most = min(_BLOCKS, len(intervals))
-        if self.cv > most:
+        if grid.n_folds > most:
             raise ValueError(f"cv must be at most {most} for {len(intervals)} intervals.")
-        n_blocks = most - most % self.cv
+        n_blocks = most - most % grid.n_folds
         with single_threaded_blas():
             if self.method == "regression":
-                self.points_ = None
-                fit, periods, self.n_iter_ = regress(
+                points = None
+                fit, periods, n_iter = regress(
                     intervals,
-                    self.n_harmonics,
+                    int(self.n_harmonics),
                     n_blocks,
                     grid,
                     self.zero_at_spike,
-                    self.max_iter,
+                    int(self.max_iter),
                     self.tol,
                     self.n_jobs,
                 )
             else:
-                fit, periods = self._average(intervals, n_blocks, grid), intervals.periods
-            self.bootstrap_coef_, converged = bootstrap(fit, self.n_bootstrap, rng)
+                fit, points = self._average(intervals, n_blocks, grid)
+                periods, n_iter = intervals.periods, 0
+            replicates, converged = bootstrap(fit, int(self.n_bootstrap), rng)
             predicted = advances(intervals, predict_lengths(intervals, fit.fold_coefs, periods))
         observed = advances(intervals, intervals.lengths)
 
         self.coef_, self.period_ = fit.coef, float(periods.mean() * intervals.dt)
+        self.points_, self.bootstrap_coef_ = points, replicates
+        self.n_iter_, self.converged_ = n_iter, bool(fit.converged and converged)
         self.r_, self.alpha_, self.lam_ = fit.r, fit.alpha, fit.lam
         self.rs_, self.alphas_, self.lams_ = grid.rs, grid.alphas, fit.lams
         self.cv_error_, self.r2_ = fit.errors.mean(axis=0), explained(observed, predicted)
@@ -160,7 +166,7 @@ class PhaseResponse(Estimator):
         stride = 1 + len(intervals) // _PLOTTED_INTERVALS
         self._advances = np.array([predicted[::stride], observed[::stride]])
         self._warn_of_misfit(observed.std())
-        if not (fit.converged and converged):
+        if not self.converged_:
             warnings.warn(
                 "The curve had not settled when the fit ended; raise max_iter, tol or lam.",
                 ConvergenceWarning,
@@ -177,8 +183,7 @@ class PhaseResponse(Estimator):
     ) -> tuple[FloatArray, FloatArray]:
         """The lower and upper ends of a pointwise bootstrap band around `predict`."""
         basis = self._basis(phase)
-        if positive_number(level, "level") >= 1:
-            raise ValueError(f"level must lie between 0 and 1, not {level!r}.")
+        level = fraction(level, "level")
         if not len(self.bootstrap_coef_):
             raise ValueError("This fit has no bootstrap; fit again with n_bootstrap=200.")
         shares = (1 - level) / 2, (1 + level) / 2
@@ -222,40 +227,38 @@ class PhaseResponse(Estimator):
         sweeps, dt = as_sweeps(stimulus, spike_times, dt, t_start)
         return Intervals(sweeps, dt, window, self.n_jobs, self.progress)
 
-    def _average(self, intervals: Intervals, n_blocks: int, grid: Grid) -> Selection:
-        averages = Averages(intervals, self.n_points, n_blocks, own_interval=True)
+    def _average(
+        self, intervals: Intervals, n_blocks: int, grid: Grid
+    ) -> tuple[Selection, FloatArray]:
+        """The fit, and the raw WSTA curve."""
+        averages = Averages(intervals, int(self.n_points), n_blocks, own_interval=True)
         if not averages.is_white():
             warnings.warn(
                 f"The stimulus is not white noise, so method={self.method!r} distorts the curve; "
                 "use method='regression'.",
                 stacklevel=3,
             )
-        problem = AveragingProblem(intervals, averages, self.n_harmonics)
-        self.points_, self.n_iter_ = problem.points.sum(axis=0) / len(intervals), 0
-        return select(problem, grid, self.n_jobs)
+        problem = AveragingProblem(intervals, averages, int(self.n_harmonics))
+        return select(problem, grid, self.n_jobs), problem.points.sum(axis=0) / len(intervals)
 
     def _checked_grid(self) -> Grid:
         one_of(self.method, "method", METHODS)
-        if whole_number(self.n_harmonics, "n_harmonics") > _MAX_HARMONICS:
-            raise ValueError(f"n_harmonics must be at most {_MAX_HARMONICS}.")
+        n_harmonics = checked_harmonics(self.n_harmonics)
+        pinned = flag(self.zero_at_spike, "zero_at_spike", or_none=True)
         if self.method != "regression":
-            if whole_number(self.n_points, "n_points", 2 * self.n_harmonics + 1) > _MAX_POINTS:
-                raise ValueError(f"n_points must be at most {_MAX_POINTS}.")
-            if self.zero_at_spike:
+            whole_number(self.n_points, "n_points", 2 * n_harmonics + 1, MAX_POINTS)
+            if pinned:
                 raise ValueError("zero_at_spike needs method='regression'.")
-        if self.r is not None and self.method != "joint":
+        if self.r is not None and self.method not in _JOINT:
             raise ValueError("r weighs the two averages of method='joint'; use that, or r=None.")
-        if not isinstance(self.zero_at_spike, bool | np.bool_ | None):
-            raise ValueError("zero_at_spike must be True, False or None.")
-        if whole_number(self.n_bootstrap, "n_bootstrap", 0) > _MAX_BOOTSTRAP:
-            raise ValueError(f"n_bootstrap must be at most {_MAX_BOOTSTRAP}.")
+        whole_number(self.n_bootstrap, "n_bootstrap", 0, _MAX_BOOTSTRAP)
         whole_number(self.max_iter, "max_iter", 0)
         positive_number(self.tol, "tol")
         thread_count(self.n_jobs)
         lams = None if self.lam is None else _values(self.lam, "lam", np.inf)[::-1].copy()
         if lams is not None and lams[-1] == 0:
             raise ValueError("lam must be positive.")
-        default_rs = _RS if self.method == "joint" else 1
+        default_rs = _RS if self.method in _JOINT else 1
         return Grid(
             _values(default_rs if self.r is None else self.r, "r", 1),
             _values(_ALPHAS if self.alpha is None else self.alpha, "alpha", _MAX_ALPHA),

@@ -10,8 +10,8 @@ from scipy.special import gammaincinv
 from neurofast._checks import (
     FloatArray,
     finite_array,
-    in_seconds,
     positive_number,
+    positive_time,
     random_generator,
     whole_number,
 )
@@ -74,7 +74,7 @@ class SpikeResponseModel:
         *,
         sigma: float = _PAPER_SIGMA,
         dt: float = 5e-5,
-        random_state: Any = 0,
+        random_state: Any = None,
     ) -> tuple[FloatArray, FloatArray]:
         """White noise ξ of intensity σ² (sample variance × dt), and the spike times under it."""
         dt, rng = self._step(dt), random_generator(random_state)
@@ -96,7 +96,7 @@ class SpikeResponseModel:
         return np.concatenate(pieces)[: int(spikes[-1]) + 1], spikes * dt
 
     def _step(self, dt: float) -> float:
-        dt = positive_number(in_seconds(dt, "dt"), "dt")
+        dt = positive_time(dt, "dt")
         if dt > self.period / 2:
             raise ValueError(f"dt must be at most half the period of {self.period:.3g} s.")
         return dt

@@ -6,7 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from neurofast._checks import FloatArray, finite_array, finite_number, in_seconds, positive_number
+from neurofast._checks import (
+    FloatArray,
+    finite_array,
+    finite_number,
+    positive_time,
+)
 from neurofast.io import Signal
 from neurofast.io._signal_objects import has_clock, only_segment
 
@@ -59,7 +64,7 @@ def sample_interval(signals: Sequence[Signal], dt: Any, name: str) -> float:
     """`dt` in seconds, or else the signals' own; they must all agree."""
     steps = [1 / signal.sampling_rate for signal in signals]
     if dt is not None:
-        steps.append(positive_number(np.asarray(in_seconds(dt, "dt"))[()], "dt"))
+        steps.append(positive_time(dt, "dt"))
     if not steps:
         raise ValueError(f"{name} carries no sampling rate; give dt, in seconds per sample.")
     if not np.allclose(steps, steps[0], rtol=1e-6, atol=0):

@@ -3,19 +3,19 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neurofast._checks import FloatArray, finite_array, positive_number
+from neurofast._checks import FloatArray, broadcastable, finite_array, positive_number
 from neurofast.rate import _chains
 
 
 def log_likelihood(x: ArrayLike, eta: ArrayLike, r: float) -> FloatArray:
     """(8): η̂ x - r log 2cosh x, where a bin of r fine bins holds (η̂ + r) / 2 spikes."""
-    x, eta = _arrays(x=x, eta=eta)
+    x, eta = broadcastable(x=x, eta=eta)
     return eta * x - positive_number(r, "r") * np.logaddexp(x, -x)
 
 
 def local_bound(x: ArrayLike, xi: ArrayLike, eta: ArrayLike, r: float) -> FloatArray:
     """(10), (17): the parabola in x that lies under `log_likelihood` and touches it at ±ξ."""
-    x, xi, eta = _arrays(x=x, xi=xi, eta=eta)
+    x, xi, eta = broadcastable(x=x, xi=xi, eta=eta)
     curvature = np.divide(np.tanh(xi), xi, out=np.ones_like(xi), where=xi != 0)
     return eta * x - positive_number(r, "r") * (
         curvature * (x**2 - xi**2) / 2 + np.logaddexp(xi, -xi)
@@ -65,7 +65,3 @@ def _floats(values: ArrayLike, name: str, ndim: int = 1) -> FloatArray:
     if type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == ndim:
         return np.ascontiguousarray(values)
     return finite_array(values, name, ndim)
-
-
-def _arrays(**named: ArrayLike) -> list[FloatArray]:
-    return [finite_array(values, name, range(4)) for name, values in named.items()]

@@ -1,7 +1,7 @@
 """`SwitchingRate`."""
 
 import warnings
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,11 @@ from sklearn.utils.validation import check_is_fitted
 from neurofast._checks import (
     FloatArray,
     finite_array,
+    fraction,
     in_seconds,
     one_of,
     positive_number,
+    positive_time,
     random_generator,
     whole_number,
 )
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 
 METHODS = ("partition", "paper")
 _MAX_STATES = 16
+_DURATIONS = (1e-12, 1e18)  # s; far beyond, the squares of rates leave the range of floats
 
 
 class SwitchingRate(Estimator):
@@ -53,7 +56,7 @@ class SwitchingRate(Estimator):
     credible_level : the probability of `rate_band_` and `change_intervals_`.
     max_iter, tol : a fit of the states ends when a sweep gains less than `tol` nats per bin.
     random_state : seeds the restarts of "paper"; "partition" draws nothing.
-    n_jobs : threads, for the restarts of "paper" and the trains of `fit_each`.
+    n_jobs : threads, for the restarts of "paper" and the trains of `fit_each`; -1 is every core.
     progress : whether to show a bar; by default, on a terminal during long fits.
 
     Attributes
@@ -83,15 +86,15 @@ class SwitchingRate(Estimator):
         self,
         max_states: int = 5,
         *,
-        method: str = "partition",
-        trains: str = "neurons",
+        method: Literal["partition", "paper"] = "partition",
+        trains: Literal["neurons", "trials"] = "neurons",
         bin_size: float | None = None,
         shape: float | None = None,
         credible_level: float = 0.95,
         max_iter: int = 1000,
         tol: float = 1e-4,
         random_state: Any = 0,
-        n_jobs: int | None = None,
+        n_jobs: int | None = -1,
         progress: bool | None = None,
     ) -> None:
         self.max_states = max_states
@@ -114,18 +117,23 @@ class SwitchingRate(Estimator):
         self._check_options()
         rng = random_generator(self.random_state)
         recording = as_spike_trains(spikes, t_start=t_start, t_stop=t_stop)
+        if not _DURATIONS[0] <= recording.duration <= _DURATIONS[1]:
+            raise ValueError(
+                f"spikes last {recording.duration:.3g} s, and the limits are {_DURATIONS[0]:g} "
+                f"to {_DURATIONS[1]:g} s; check that times are in seconds."
+            )
         trains = observed_trains(recording)
         neurons = [trains] if self.trains == "trials" else [[train] for train in trains]
         natural_bin = choose_bin(neurons, recording.duration)
         bin_size = self._bin_size(natural_bin, recording, len(neurons))
         tail = (1 - self.credible_level) / 2
         steps = N_RESTARTS * self.max_states if self.method == "paper" else N_STEPS
-        with progress_bar(steps, "rate", self.progress) as bar:
+        with progress_bar(steps, "Fitting", self.progress) as bar:
             given = (neurons, recording.epochs, bin_size)
             options: dict[str, Any] = {
-                "max_states": self.max_states,
+                "max_states": int(self.max_states),
                 "tail": tail,
-                "max_iter": self.max_iter,
+                "max_iter": int(self.max_iter),
                 "tol": self.tol,
                 "advance": bar.update,
             }
@@ -153,10 +161,10 @@ class SwitchingRate(Estimator):
         """A separate fit of each train, in order, on `n_jobs` threads; `self` is not fitted."""
         self._check_options()
         recording = as_spike_trains(spikes, t_start=t_start, t_stop=t_stop)
-        with progress_bar(recording.n_units, "rates", self.progress) as bar:
+        with progress_bar(recording.n_units, "Fitting", self.progress) as bar:
 
             def fit_one(unit: Any) -> Any:
-                fit = clone(self).set_params(n_jobs=None, progress=False)
+                fit = clone(self).set_params(n_jobs=1, progress=False)
                 fit.fit(recording.select([unit]))
                 bar.update()
                 return fit
@@ -196,25 +204,21 @@ class SwitchingRate(Estimator):
         return plot_rate(self, self._spikes)
 
     def _check_options(self) -> None:
-        if whole_number(self.max_states, "max_states") > _MAX_STATES:
-            raise ValueError(f"max_states must be {_MAX_STATES} or fewer, not {self.max_states}.")
+        whole_number(self.max_states, "max_states", maximum=_MAX_STATES)
         one_of(self.method, "method", METHODS)
         one_of(self.trains, "trains", ("neurons", "trials"))
         if self.shape is not None and not 0.01 <= positive_number(self.shape, "shape") <= 1000:
             raise ValueError(f"shape must lie between 0.01 and 1000, not {self.shape}.")
         if self.method == "paper" and self.shape not in (None, 1):
             raise ValueError("method='paper' has no gamma shape; leave shape unset.")
-        if positive_number(self.credible_level, "credible_level") >= 1:
-            raise ValueError(
-                f"credible_level must be below 1, as in 0.95, not {self.credible_level}."
-            )
+        fraction(self.credible_level, "credible_level")
         whole_number(self.max_iter, "max_iter")
         positive_number(self.tol, "tol")
         thread_count(self.n_jobs)
 
     def _bin_size(self, natural_bin: float, recording: SpikeTrains, n_neurons: int) -> float:
         if self.bin_size is not None:
-            bin_size = positive_number(in_seconds(self.bin_size, "bin_size"), "bin_size")
+            bin_size = positive_time(self.bin_size, "bin_size")
         else:
             bin_size = PAPER_BIN if self.method == "paper" else natural_bin
         n_bins = recording.duration / bin_size + len(recording.epochs)

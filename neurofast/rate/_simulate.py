@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from neurofast._checks import (
     FloatArray,
     finite_array,
-    finite_number,
+    finite_time,
     positive_number,
+    positive_time,
     random_generator,
 )
 
@@ -34,11 +35,11 @@ def simulate_gamma(
         an array of times, which is read every `dt` seconds.
     shape : the paper's κ. 1 is Poisson, more is regular and less is bursty.
     """
-    t_start = finite_number(t_start, "t_start")
-    duration = finite_number(t_stop, "t_stop") - t_start
+    t_start, t_stop = finite_time(t_start, "t_start"), finite_time(t_stop, "t_stop")
+    duration = t_stop - t_start
     if duration <= 0:
         raise ValueError(f"t_stop={t_stop} must come after t_start={t_start}.")
-    shape, dt = positive_number(shape, "shape"), positive_number(dt, "dt")
+    shape, dt = positive_number(shape, "shape"), positive_time(dt, "dt")
     if callable(rate):
         if duration / dt > _MAX_VALUES:
             raise ValueError(f"dt={dt} would read the rate {duration / dt:.3g} times; raise it.")

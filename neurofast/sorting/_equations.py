@@ -6,7 +6,15 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.optimize import linear_sum_assignment
 
-from neurofast._checks import FloatArray, IntArray, finite_array, in_seconds, whole_number
+from neurofast._checks import (
+    FloatArray,
+    IntArray,
+    broadcastable,
+    finite_array,
+    in_seconds,
+    plain_array,
+    whole_number,
+)
 from neurofast.sorting._thesis_kernel import Likelihood
 
 _SPLINE_POINTS = 64
@@ -14,7 +22,12 @@ _SPLINE_POINTS = 64
 
 def attenuation(interval: ArrayLike, delta: ArrayLike, recovery_rate: ArrayLike) -> FloatArray:
     """1 − δ exp(−λ Δt): a spike's relative size, Δt seconds after the last (2.3, 2.14)."""
-    return 1 - np.asarray(delta) * np.exp(-np.multiply(recovery_rate, interval))
+    seconds, depth, rate = broadcastable(
+        interval=in_seconds(interval, "interval"), delta=delta, recovery_rate=recovery_rate
+    )
+    if (seconds < 0).any() or (rate < 0).any():
+        raise ValueError("interval and recovery_rate must be 0 or more.")
+    return 1 - depth * np.exp(-rate * seconds)
 
 
 def wavelet_coefficients(waveforms: ArrayLike) -> FloatArray:
@@ -72,7 +85,7 @@ def confusion_table(truth: ArrayLike, labels: ArrayLike) -> IntArray:
     Rows are the true units in ascending order. Clusters without a partner come last, and a true
     unit without one gets an empty column. The share sorted right is `trace() / sum()`.
     """
-    truth, labels = np.asarray(truth), np.asarray(labels)
+    truth, labels = plain_array(truth, "truth"), plain_array(labels, "labels")
     if truth.ndim != 1 or truth.shape != labels.shape or not truth.size:
         raise ValueError("truth and labels must each hold one label for every spike.")
     rows, columns = (np.unique(each, return_inverse=True)[1] for each in (truth, labels))

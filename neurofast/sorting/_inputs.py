@@ -39,7 +39,7 @@ def unpacked(waveforms: Any, times: Any, sampling_rate: Any) -> tuple[Any, Any, 
     )
 
 
-class Snippets:
+class CheckedSpikes:
     """Waveforms [spike, channel, sample] in order of time, divided by `scale` if extreme."""
 
     def __init__(
@@ -100,6 +100,7 @@ class Snippets:
         fixed_units: ArrayLike,
     ) -> None:
         """Set `n_units`, `initial_labels` and `fixed_units`, if `method` can work with them."""
+        n_units = None if n_units is None else int(n_units)
         self.initial_labels: Labels | None = None
         if initial_labels is not None:
             labels = _unit_numbers(initial_labels, "initial_labels", n_units or MAX_UNITS)

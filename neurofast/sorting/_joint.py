@@ -9,7 +9,7 @@ from neurofast._checks import FloatArray, IntArray
 from neurofast._threads import map_threads
 from neurofast.sorting._alignment import misalignments, realigned
 from neurofast.sorting._events import Events, make_events, principal_basis
-from neurofast.sorting._inputs import Snippets
+from neurofast.sorting._inputs import CheckedSpikes
 from neurofast.sorting._model import DECISIVE, Model
 from neurofast.sorting._overlaps import nearest_gaps
 from neurofast.sorting._peeling import Peeler
@@ -22,7 +22,7 @@ _THREADED_SPIKES = 5000  # fewer are swept faster than a thread starts
 
 
 def fit_model(
-    spikes: Snippets, n_features: int | None, drift: bool, rng: np.random.Generator
+    spikes: CheckedSpikes, n_features: int | None, drift: bool, rng: np.random.Generator
 ) -> tuple[Model, FloatArray, float | None]:
     """The model, its units' waveforms, and the sampling rate (given, estimated or None)."""
     waveforms, basis = spikes.waveforms, principal_basis(spikes.waveforms, n_features)

@@ -184,8 +184,10 @@ class Model:
         self._knot_shares = load / load.sum(axis=1, keepdims=True)
         explained = self.templates.mT @ (cross - gram @ self.templates / 2)
         n = self.visible_counts
+        # Beside a huge artefact, rounding alone could make the difference negative.
+        rounding = 1e-12 * np.einsum("uff->u", square)[:, None, None] * np.eye(events.n_features)
         self.covariance, self.noise, noise_penalty = fit_covariances(
-            square - explained - explained.mT, np.maximum(n - 1, 0), self.noise
+            square - explained - explained.mT + rounding, np.maximum(n - 1, 0), self.noise
         )
         mean_penalty = events.n_features / 2 * np.log1p(_TEMPLATE_SPREAD**2 * n)
         return float((drift_penalty + noise_penalty + mean_penalty).sum())

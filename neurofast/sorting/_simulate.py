@@ -11,6 +11,7 @@ from neurofast._checks import (
     finite_array,
     one_of,
     positive_number,
+    positive_time,
     random_generator,
 )
 from neurofast.sorting._equations import attenuation
@@ -59,7 +60,7 @@ def simulate_spikes(
     burst_interval: float = 0.008,
     overlap: str | None = "sum",
     sampling_rate: float = 25_000.0,
-    random_state: Any = 0,
+    random_state: Any = None,
 ) -> SimulatedSpikes:
     """Waveforms, times and labels of units that fire independently.
 
@@ -79,8 +80,8 @@ def simulate_spikes(
     one_of(overlap, "overlap", ("sum", "max", None))
     noise = positive_number(noise, "noise", or_zero=True)
     recovery_jitter = positive_number(recovery_jitter, "recovery_jitter", or_zero=True)
-    refractory = positive_number(refractory, "refractory", or_zero=True)
-    burst_interval = positive_number(burst_interval, "burst_interval")
+    refractory = positive_time(refractory, "refractory", or_zero=True)
+    burst_interval = positive_time(burst_interval, "burst_interval")
     sampling_rate = positive_number(sampling_rate, "sampling_rate")
     rng = random_generator(random_state)
 

@@ -1,7 +1,7 @@
 """The SpikeSorter estimator."""
 
 import warnings
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from neurofast._checks import (
     FloatArray,
     IntArray,
+    flag,
     one_of,
     positive_number,
     random_generator,
@@ -22,7 +23,7 @@ from neurofast._threads import single_threaded_blas, thread_count
 from neurofast.io._signal_objects import has_clock
 from neurofast.sorting._chain import Chain, run_chain, split_r_hat
 from neurofast.sorting._detection import BAND, THRESHOLD, Detector
-from neurofast.sorting._inputs import Snippets, unpacked
+from neurofast.sorting._inputs import CheckedSpikes, unpacked
 from neurofast.sorting._intervals import REFRACTORY
 from neurofast.sorting._joint import Replicas, fit_model
 from neurofast.sorting._overlaps import nearest_gaps
@@ -85,14 +86,14 @@ class SpikeSorter(Estimator):
         self,
         n_units: int | None = None,
         *,
-        method: str = "joint",
+        method: Literal["joint", "wavelet", "paper"] = "joint",
         n_features: int | None = None,
         drift: bool = True,
         n_replicas: int = 3,
         max_iter: int = 2400,
         tol: float = 0.02,
         random_state: Any = 0,
-        n_jobs: int | None = None,
+        n_jobs: int | None = -1,
         progress: bool | None = None,
     ) -> None:
         self.n_units = n_units
@@ -130,7 +131,7 @@ class SpikeSorter(Estimator):
             return self.fit_trace(waveforms, sampling_rate)
         self._check_options()
         rng = random_generator(self.random_state)
-        spikes = Snippets(*unpacked(waveforms, times, sampling_rate))
+        spikes = CheckedSpikes(*unpacked(waveforms, times, sampling_rate))
         spikes.set_start(self.method, self.n_units, initial_labels, fixed_units)
         with single_threaded_blas():
             if self.method == "joint":
@@ -187,7 +188,7 @@ class SpikeSorter(Estimator):
         check_is_fitted(self)
         if self.times_ is None:
             raise ValueError("Spike trains need times; pass them to fit.")
-        kept = ~self.outlier_ | outliers
+        kept = ~self.outlier_ | flag(outliers, "outliers")
         return SpikeTrains(
             [self.times_[kept & (self.labels_ == unit)] for unit in range(self.n_units_)],
             self._window[0] if t_start is None else t_start,
@@ -206,10 +207,9 @@ class SpikeSorter(Estimator):
         one_of(self.method, "method", METHODS)
         for name in ("n_units", "n_features", "n_replicas"):
             value = getattr(self, name)
-            if (value is not None or name == "n_replicas") and whole_number(value, name) > _MOST:
-                raise ValueError(f"{name} must be at most {_MOST}, not {value}.")
-        if not isinstance(self.drift, bool | np.bool_):
-            raise ValueError(f"drift must be True or False, not {self.drift!r}.")
+            if value is not None or name == "n_replicas":
+                whole_number(value, name, maximum=_MOST)
+        flag(self.drift, "drift")
         whole_number(self.max_iter, "max_iter", 3)
         positive_number(self.tol, "tol", or_zero=True)
         thread_count(self.n_jobs)
@@ -219,7 +219,7 @@ class SpikeSorter(Estimator):
             sampler.sweep, shape, sampler.min_sweeps, self.max_iter, self.tol, self.progress
         )
 
-    def _fit_joint(self, spikes: Snippets, rng: np.random.Generator) -> None:
+    def _fit_joint(self, spikes: CheckedSpikes, rng: np.random.Generator) -> None:
         model, templates, rate = fit_model(spikes, self.n_features, self.drift, rng)
         replicas = Replicas(model, self.n_replicas, rng, self.n_jobs)
         chain = self._sample(replicas, (len(spikes), model.n_units + 1))
@@ -228,7 +228,7 @@ class SpikeSorter(Estimator):
         self.outlier_ = spikes.as_given(chain.probability[:, -1] > 0.5)
         self.swap_rate_: FloatArray = replicas.swap_rate
 
-    def _fit_thesis(self, spikes: Snippets, rng: np.random.Generator) -> None:
+    def _fit_thesis(self, spikes: CheckedSpikes, rng: np.random.Generator) -> None:
         n_units, labels, chain = spikes.n_units, spikes.initial_labels, None
         assert n_units is not None
         if labels is None:
@@ -248,7 +248,7 @@ class SpikeSorter(Estimator):
 
     def _store(
         self,
-        spikes: Snippets,
+        spikes: CheckedSpikes,
         probability: FloatArray,
         templates: FloatArray,
         chain: Chain | None,
@@ -272,7 +272,7 @@ class SpikeSorter(Estimator):
         self._store_timing(spikes, labels)
         self._store_chain(chain, order)
 
-    def _store_timing(self, spikes: Snippets, labels: IntArray) -> None:
+    def _store_timing(self, spikes: CheckedSpikes, labels: IntArray) -> None:
         self.times_: FloatArray | None = None
         self.refractory_violations_: FloatArray | None = None
         self.overlap_ = np.zeros(len(spikes), bool)

@@ -107,7 +107,7 @@ def test_a_trace_with_one_unit(run, out, tmp_path, no_matplotlib):
 
 
 def test_snippets_and_the_choice_of_kind(run, out, tmp_path, no_matplotlib, capsys):
-    waveforms, times, truth = simulate_spikes()
+    waveforms, times, truth = simulate_spikes(random_state=0)
     path = tmp_path / "a.npz"
     np.savez(path, waveforms=waveforms, times=times, ids=truth, fs=25_000)
     assert run(path, "--skip=rate", "--skip=connect") == 0

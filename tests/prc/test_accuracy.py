@@ -118,7 +118,7 @@ def test_missed_and_doubled_spikes_are_left_out():
 @pytest.mark.filterwarnings("error")
 def test_the_papers_cell(options, limit):
     cell = SpikeResponseModel()
-    fit = PhaseResponse(n_bootstrap=0, **options).fit(*cell.simulate(5000), 5e-5)
+    fit = PhaseResponse(n_bootstrap=0, **options).fit(*cell.simulate(5000, random_state=0), 5e-5)
     assert np.sqrt(np.mean((fit.predict(PHASE) - cell.prc(PHASE)) ** 2)) * cell.period < limit
     assert fit.score(*cell.simulate(500, random_state=1), 5e-5) == pytest.approx(fit.r2_, abs=0.02)
 

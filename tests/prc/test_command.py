@@ -7,7 +7,7 @@ from neurofast.cli import _prc, main
 from neurofast.prc import SpikeResponseModel
 
 CELL, DT = SpikeResponseModel(), 5e-5
-STIMULUS, TIMES = CELL.simulate(200)
+STIMULUS, TIMES = CELL.simulate(200, random_state=0)
 # A ramp that rises through 0 at each spike, then resets.
 NEAREST = TIMES[np.abs(np.arange(len(STIMULUS))[:, None] * DT - TIMES).argmin(axis=1)]
 LAGS = (np.arange(len(STIMULUS)) * DT - NEAREST) * 1e5

@@ -37,10 +37,10 @@ def test_a_small_pulse_advances_by_the_analytic_curve(sample):
 
 
 def test_simulation_is_seeded_and_continuous_across_pieces():
-    stimulus, times = CELL.simulate(1200)
+    stimulus, times = CELL.simulate(1200, random_state=0)
     assert len(times) == 1200
     assert_allclose(CELL.spike_times(stimulus, DT), times)
-    assert_array_equal(CELL.simulate(1200)[0], stimulus)
+    assert_array_equal(CELL.simulate(1200, random_state=0)[0], stimulus)
     assert stimulus.var() * DT == pytest.approx(0.002**2 * 1e-3, rel=0.02)
 
 
@@ -48,9 +48,9 @@ def test_impossible_simulations_are_refused():
     with pytest.raises(ValueError, match="threshold"):
         prc.SpikeResponseModel(threshold=0.99)
     with pytest.raises(ValueError, match="GB"):
-        CELL.simulate(10**10)
+        CELL.simulate(10**10, random_state=0)
     with pytest.raises(ValueError, match="dt"):
-        CELL.simulate(10, dt=0.05)
+        CELL.simulate(10, dt=0.05, random_state=0)
 
 
 def test_basis_derivative_and_weights():
@@ -62,7 +62,7 @@ def test_basis_derivative_and_weights():
 
 
 def test_averages_obey_equations_9_and_12():
-    stimulus, times = CELL.simulate(30000, dt=2e-4)
+    stimulus, times = CELL.simulate(30000, dt=2e-4, random_state=0)
     intensity = stimulus.var() * 2e-4
     tau, wsta = prc.weighted_spike_triggered_average(stimulus + 5, times, 2e-4, n_points=20)
     assert_allclose(CELL.period * wsta / intensity, CELL.z(tau), atol=3)

@@ -14,7 +14,7 @@ from neurofast.lasso import DALLasso
 from neurofast.prc import PhaseResponse, SpikeResponseModel, fourier_basis, penalty_weights
 
 CELL, DT = SpikeResponseModel(), 2e-4
-STIMULUS, TIMES = CELL.simulate(300, dt=DT)
+STIMULUS, TIMES = CELL.simulate(300, dt=DT, random_state=0)
 METHODS = ["regression", "wsta", "joint"]
 
 
@@ -81,7 +81,7 @@ def test_pieces_batches_and_threads_change_nothing(method, monkeypatch):
 
 
 def test_a_stimulus_on_disk_is_not_loaded(tmp_path):
-    stimulus, times = CELL.simulate(3000, dt=5e-6)
+    stimulus, times = CELL.simulate(3000, dt=5e-6, random_state=0)
     np.save(tmp_path / "stimulus.npy", stimulus.astype(np.float32))
     tracemalloc.start()
     fit = quick().fit(np.load(tmp_path / "stimulus.npy", mmap_mode="r"), times, 5e-6)

@@ -9,7 +9,7 @@ neo, nap = pytest.importorskip("neo"), pytest.importorskip("pynapple")
 pq, si = pytest.importorskip("quantities"), pytest.importorskip("spikeinterface.core")
 
 DT, START = 5e-5, 7.0
-STIMULUS, TIMES = SpikeResponseModel().simulate(80)
+STIMULUS, TIMES = SpikeResponseModel().simulate(80, random_state=0)
 CLOCK = np.arange(len(STIMULUS)) * DT
 LAGS = (CLOCK - TIMES[np.abs(CLOCK[:, None] - TIMES).argmin(axis=1)]) * 1e5
 VOLTAGE = np.where(np.abs(LAGS) < 40, LAGS, -60)

@@ -52,12 +52,18 @@ def test_confusion_table_puts_matches_on_the_diagonal():
 
 def test_simulated_spikes_follow_the_equations():
     waveforms, times, _ = simulate_spikes(
-        [[0, 2, 0]], n_spikes=4000, mean_interval=0.02, delta=0.8, noise=0, overlap=None
+        [[0, 2, 0]],
+        n_spikes=4000,
+        mean_interval=0.02,
+        delta=0.8,
+        noise=0,
+        overlap=None,
+        random_state=0,
     )
     intervals = np.diff(times)
     assert_allclose([intervals.mean(), intervals.std()], 0.02, rtol=0.06)
     assert_allclose(waveforms[:, 1], np.append(2, 2 * (1 - 0.8 * np.exp(-150 * intervals))))
-    noisy = simulate_spikes(np.zeros((1, 2, 40)), noise=0.3)
+    noisy = simulate_spikes(np.zeros((1, 2, 40)), noise=0.3, random_state=0)
     assert noisy.waveforms.shape == (100, 2, 40)
     assert noisy.waveforms.std() == pytest.approx(0.3, rel=0.05)
 
@@ -65,7 +71,9 @@ def test_simulated_spikes_follow_the_equations():
 @pytest.mark.parametrize(("overlap", "first"), [("sum", [1, 2, 4, 6]), ("max", [1, 2, 3, 4])])
 def test_simulated_overlaps(overlap, first):
     two_samples_apart = dict(n_spikes=2, mean_interval=0, refractory=2 / 25_000)
-    spikes = simulate_spikes([[1, 2, 3, 4]], delta=0, noise=0, overlap=overlap, **two_samples_apart)
+    spikes = simulate_spikes(
+        [[1, 2, 3, 4]], delta=0, noise=0, overlap=overlap, random_state=0, **two_samples_apart
+    )
     assert_allclose(spikes.waveforms[0], first)
     assert_allclose(spikes.waveforms[1], [4, 6, 3, 4] if overlap == "sum" else [3, 4, 3, 4])
 

@@ -50,6 +50,7 @@ def test_bursting_twins_are_told_apart_with_honest_probabilities():
         delta=0.6,
         recovery_rate=60,
         noise=0.15,
+        random_state=0,
     )
     assert share_right(truth, SpikeSorter(2, method="wavelet").fit(waveforms).labels_) < 0.8
     sorter = SpikeSorter().fit(waveforms, times)
@@ -67,13 +68,18 @@ def test_a_burst_that_fades_spike_by_spike_stays_one_unit():
 
 
 def test_no_unit_is_left_empty_when_too_many_are_asked_for():
-    waveforms = simulate_spikes(TEMPLATES[:1], delta=0, overlap=None).waveforms
+    waveforms = simulate_spikes(TEMPLATES[:1], delta=0, overlap=None, random_state=0).waveforms
     assert len(np.unique(quick(2).fit(waveforms).labels_)) == 2
 
 
 def test_drift_is_followed():
     waveforms, times, truth = simulate_spikes(
-        [TEMPLATES[1], 0.6 * TEMPLATES[1]], n_spikes=400, mean_interval=0.6, delta=0, noise=0
+        [TEMPLATES[1], 0.6 * TEMPLATES[1]],
+        n_spikes=400,
+        mean_interval=0.6,
+        delta=0,
+        noise=0,
+        random_state=0,
     )
     waveforms *= (1 - 0.5 * times / times[-1])[:, None]
     waveforms += np.random.default_rng(0).normal(0, 0.05, waveforms.shape)
@@ -82,7 +88,7 @@ def test_drift_is_followed():
 
 
 def test_overlaps_are_peeled_and_imply_the_sampling_rate():
-    waveforms, times, truth = simulate_spikes(mean_interval=0.015, refractory=0.002)
+    waveforms, times, truth = simulate_spikes(mean_interval=0.015, refractory=0.002, random_state=0)
     sorter = quick(3).fit(waveforms, times)
     assert sorter.sampling_rate_ == pytest.approx(25_000, rel=0.03)
     assert sorter.overlap_.mean() > 0.2
@@ -90,20 +96,24 @@ def test_overlaps_are_peeled_and_imply_the_sampling_rate():
 
 
 def test_nothing_is_peeled_where_waveforms_do_not_overlap():
-    waveforms, times, truth = simulate_spikes(mean_interval=0.015, overlap=None)
+    waveforms, times, truth = simulate_spikes(mean_interval=0.015, overlap=None, random_state=0)
     assert quick().fit(waveforms, times).sampling_rate_ is None
     assert share_right(truth, quick().fit(waveforms, times, sampling_rate=25e3).labels_) > 0.96
 
 
 def test_a_unit_cut_at_two_places_is_one_unit():
-    waveforms, _, truth = simulate_spikes(TEMPLATES[1:], delta=0, noise=0.05, overlap=None)
+    waveforms, _, truth = simulate_spikes(
+        TEMPLATES[1:], delta=0, noise=0.05, overlap=None, random_state=0
+    )
     delays = 3.0 * (np.arange(len(truth)) % 3 == 0)
     assert share_right(truth, quick().fit(shifted(waveforms[:, None], delays)).labels_) == 1
 
 
 def test_tetrode_without_times_and_with_artefacts():
     gains = np.array([[1, 0.6, 0.3, 0.2], [0.6, 1, 0.2, 0.3], [0.2, 0.3, 0.6, 1]])
-    waveforms, _, truth = simulate_spikes(gains[..., None] * TEMPLATES[1], delta=0, overlap=None)
+    waveforms, _, truth = simulate_spikes(
+        gains[..., None] * TEMPLATES[1], delta=0, overlap=None, random_state=0
+    )
     waveforms[:3] = np.random.default_rng(0).normal(0, [[[3]], [[30]], [[1e9]]], (3, 4, 40))
     sorter = quick().fit(waveforms)
     assert share_right(truth[3:], sorter.labels_[3:]) == 1
@@ -116,7 +126,9 @@ def test_tetrode_without_times_and_with_artefacts():
 
 
 def test_long_recordings_give_one_answer_on_any_number_of_threads():
-    waveforms, times, truth = simulate_spikes(TEMPLATES[1:], n_spikes=4500, mean_interval=0.01)
+    waveforms, times, truth = simulate_spikes(
+        TEMPLATES[1:], n_spikes=4500, mean_interval=0.01, random_state=0
+    )
     one, two = (quick(n_jobs=n).fit(waveforms, times, sampling_rate=25e3) for n in (1, 2))
     assert_array_equal(one.label_probability_, two.label_probability_)
     assert share_right(truth, one.labels_) > 0.98
@@ -133,7 +145,7 @@ def test_order_scale_clock_and_seed_do_not_matter(spikes, fitted):
 
 
 def test_wavelet_method_sorts_spikes_that_hardly_attenuate():
-    waveforms, _, truth = simulate_spikes(mean_interval=1, noise=0.05)
+    waveforms, _, truth = simulate_spikes(mean_interval=1, noise=0.05, random_state=0)
     sorter = SpikeSorter(3, method="wavelet").fit(waveforms)
     assert share_right(truth, sorter.labels_) > 0.98
     assert sorter.n_iter_ == 0 and len(sorter.plot().axes) == 2
@@ -248,3 +260,13 @@ def test_the_purkinje_cell_stays_whole(data):
         sorter = quick().fit(file["waveforms"], file["times"], sampling_rate=file["fs"])
     assert np.bincount(sorter.labels_).max() >= 0.95 * len(sorter.labels_)
     assert sorter.delta_[0] > 0.4
+
+
+@pytest.mark.parametrize("size", [1e4, -1e9, 1e25])
+def test_one_wild_sample_among_few_spikes_spoils_no_other(size):
+    waveforms, times, truth = simulate_spikes(
+        TEMPLATES[1:], n_spikes=20, noise=0.03, random_state=0
+    )
+    waveforms[12, 0] = size
+    labels = quick(2).fit(waveforms, times).labels_
+    assert share_right(np.delete(truth, 12), np.delete(labels, 12)) > 0.9
