@@ -9,10 +9,36 @@ Atoms are ordered forward, reverse, shared. An atom whose score is z has the Bay
 f(z) / phi(z), where f(z) is proportional to z^2 / (z^2 + TYPICAL_Z^2)^2 on its side of zero.
 """
 
-from libc.math cimport INFINITY, M_PI, exp, expf, log, sqrt
+from libc.math cimport INFINITY, M_PI, exp, log, sqrt
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
 import numpy as np
+
+from neurofast import _simd
+
+
+cdef extern from "connectivity/scores.h" nogil:
+    enum:
+        NF_SPARE_ATOMS
+
+    ctypedef struct nf_atoms:
+        double spread
+        double least_variance
+        const double* positive
+        const double* negative
+        const double* inflation
+        double* squared
+        double* terms
+
+    ctypedef struct nf_score_kernel:
+        double (*largest)(const nf_atoms*, int64_t, const double*, const double*) noexcept nogil
+        double (*scan)(
+            const nf_atoms*, int64_t, int64_t, const double*, const double*, double*, int64_t*
+        ) noexcept nogil
+
+    const nf_score_kernel* nf_choose_scores(int simd)
+
 
 TYPICAL_Z = 4.0
 
@@ -40,29 +66,36 @@ cdef class Search:
     """
 
     cdef const double[:, :, ::1] gram
-    cdef const double[:, ::1] weights
+    cdef double[:, ::1] weights  # [sign, atom]
     cdef double[:, ::1] gram_diagonal
     cdef int64_t n_atoms, n_forward, stiffness, pair
     cdef int64_t edges[4]
     cdef int64_t path[MAX_ATOMS]
     cdef double[:, ::1] score, variance, direction  # [depth, atom]
-    cdef double[::1] squared, terms
-    cdef const double* inflation
-    cdef double top_null, top_synapse
+    cdef double[::1] squared, terms, inflation
+    cdef const nf_score_kernel* kernel
+    cdef nf_atoms atoms
+    cdef double sum_of_terms, top_null, top_synapse
 
     cdef double[:, :, ::1] by_stiffness, by_shape, by_shared
     cdef double[::1] mean_square
     cdef int64_t[:, ::1] chosen
 
     def __init__(self, const double[:, :, ::1] gram, const double[:, ::1] weights, int n_forward):
-        self.gram, self.weights = gram, weights
+        self.gram, self.kernel = gram, nf_choose_scores(_simd.level())
         self.n_atoms, self.n_forward = gram.shape[1], n_forward
         if np.shape(weights) != (self.n_atoms, 2) or 2 * n_forward > self.n_atoms:
             raise ValueError("weights must be [atom, sign].")
         self.gram_diagonal = np.einsum("haa->ha", gram).copy()
         self.edges = [0, n_forward, 2 * n_forward, self.n_atoms]
-        self.score, self.variance, self.direction = np.empty((3, MAX_ATOMS + 1, self.n_atoms))
-        self.squared, self.terms = np.empty((2, self.n_atoms))
+        room = self.n_atoms + NF_SPARE_ATOMS
+        self.weights = np.pad(np.transpose(weights), ((0, 0), (0, NF_SPARE_ATOMS))).copy()
+        self.score, self.variance, self.direction = np.zeros((3, MAX_ATOMS + 1, room))
+        self.squared, self.terms, self.inflation = np.ones((3, room))
+        self.atoms = nf_atoms(
+            SPREAD, LEAST_VARIANCE, &self.weights[0, 0], &self.weights[1, 0], &self.inflation[0],
+            &self.squared[0], &self.terms[0],
+        )
 
     def run(
         self,
@@ -100,7 +133,8 @@ cdef class Search:
         self.chosen = np.full((n_pairs, 2 + MAX_ATOMS), -1, np.int64)
         with nogil:
             for pair in range(n_pairs):
-                self.pair, self.inflation = pair, &inflation[pair, 0]
+                self.pair = pair
+                memcpy(&self.inflation[0], &inflation[pair, 0], self.n_forward * sizeof(double))
                 self.top_null = self.top_synapse = -INFINITY
                 self.chosen[pair, 0] = self.chosen[pair, 1] = 0
                 for self.stiffness in range(n_stiffnesses):
@@ -117,11 +151,14 @@ cdef class Search:
         self, double evidence, const double* scores, const double* directions
     ) noexcept nogil:
         cdef int64_t a, shared, reverse, further
-        cdef double with_shared, with_reverse, gain, largest = 0
+        cdef double with_shared, with_reverse, gain, largest
+        cdef const double* diagonal = &self.gram_diagonal[self.stiffness, 0]
+        cdef double* variance = &self.variance[0, 0]
         for a in range(self.n_atoms):
-            self.score[0, a], self.direction[0, a] = scores[a], directions[a]
-            self.variance[0, a] = self.gram_diagonal[self.stiffness, a] - directions[a] ** 2
-            largest = max(largest, scores[a] ** 2 / max(self.variance[0, a], LEAST_VARIANCE))
+            variance[a] = diagonal[a] - directions[a] * directions[a]
+        memcpy(&self.score[0, 0], scores, self.n_atoms * sizeof(double))
+        memcpy(&self.direction[0, 0], directions, self.n_atoms * sizeof(double))
+        largest = self.kernel.largest(&self.atoms, self.n_atoms, &self.score[0, 0], variance)
         # Not even the best atom would bring this baseline near the stiffer ones.
         if evidence + 0.5 * largest < min(self.top_null, self.top_synapse + 3) + LOG_NEGLIGIBLE:
             return
@@ -150,32 +187,15 @@ cdef class Search:
                 self.add(1, further, evidence + gain)
 
     cdef double scan(self, int depth, int group, int64_t* best) noexcept nogil:
-        """The log of the group's weighted sum of Bayes factors; `terms` gets each one's share."""
-        cdef int64_t a, first = self.edges[group], end = self.edges[group + 1]
-        cdef const double* score = &self.score[depth, 0]
-        cdef const double* variance = &self.variance[depth, 0]
-        cdef double* squared = &self.squared[0]
-        cdef double* terms = &self.terms[0]
-        cdef double q, largest = 0, total = 0
-        for a in range(first, end):
-            terms[a] = self.weights[a, score[a] < 0]
-            q = score[a] * score[a] / max(variance[a], LEAST_VARIANCE)
-            if group == FORWARD:
-                q /= self.inflation[a]
-            squared[a] = q if terms[a] > 0 and variance[a] > LEAST_VARIANCE else 0
-            largest = max(largest, squared[a])
-        best[0] = first
-        for a in range(first, end):
-            q = squared[a]
-            terms[a] *= q * expf(0.5 * (q - largest)) / ((q + SPREAD) * (q + SPREAD))
-            total += terms[a]
-            if terms[a] > terms[best[0]]:
-                best[0] = a
-        if not total > 0:
+        """The log of the group's weighted sum of Bayes factors, in proportion to the `terms`."""
+        cdef double largest
+        self.sum_of_terms = self.kernel.scan(
+            &self.atoms, self.edges[group], self.edges[group + 1], &self.score[depth, 0],
+            &self.variance[depth, 0], &largest, best,
+        )
+        if not self.sum_of_terms > 0:
             return -INFINITY
-        for a in range(first, end):
-            terms[a] /= total
-        return LOG_NORMALISER + 0.5 * largest + log(total)
+        return LOG_NORMALISER + 0.5 * largest + log(self.sum_of_terms)
 
     cdef void add(self, int depth, int64_t atom, double evidence) noexcept nogil:
         """Fit `atom` on top of the explanation at `depth`, and record the result."""
@@ -210,10 +230,10 @@ cdef class Search:
             )
             self.by_shared[pair, k, shared] = log_add(self.by_shared[pair, k, shared], share)
         if evidence > self.top_null:
-            self.top_null, self.mean_square[pair] = evidence, 0
+            self.top_null, share = evidence, 0
             for a in range(self.n_forward):
-                share = self.weights[a, 0] + self.weights[a, 1]
-                self.mean_square[pair] += share * self.squared[a]
+                share += (self.weights[0, a] + self.weights[1, a]) * self.squared[a]
+            self.mean_square[pair] = share
         if synapse == -INFINITY:
             return
         if synapse > self.top_synapse:
@@ -224,6 +244,6 @@ cdef class Search:
             self.chosen[pair, 0], self.chosen[pair, 1] = self.stiffness, best
             for k in range(MAX_ATOMS):
                 self.chosen[pair, 2 + k] = self.path[k] if k < depth else -1
-        share = exp(synapse - self.top_synapse)
+        share = exp(synapse - self.top_synapse) / self.sum_of_terms
         for a in range(self.n_forward):
             by_shape[2 * a + (self.score[depth, a] < 0)] += share * self.terms[a]

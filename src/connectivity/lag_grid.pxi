@@ -2,13 +2,10 @@
 
 from libc.math cimport exp
 
-from blas cimport gemm
+from blocks cimport NF_HIGHEST_RESPONSE, NF_LOWEST_RESPONSE, nf_lag_grid
 
 cdef enum:
     MAX_LAGS = 32
-    # Responses are kept within a range that factors safely.
-    LOWEST_RESPONSE = -30
-    HIGHEST_RESPONSE = 10
 
 
 cdef class LagGrid:
@@ -17,16 +14,20 @@ cdef class LagGrid:
     cdef int n_taus, n_lags
     cdef double[::1] widths
     cdef double[:, ::1] basis  # [tau, lag]
-    cdef double[:, ::1] products  # [lag, (tau, tau)]
+    cdef double[:, :, ::1] products  # [tau, tau, lag]
+    cdef nf_lag_grid arrays
 
     def __init__(self, decay):
         reach = max(6 / -np.log(decay.max()), 12)
         edges = np.unique(np.round([*range(1, 9), *np.geomspace(9, reach, 19)]))
-        basis = decay[:, None] ** ((edges[:-1] + edges[1:] - 1) / 2)
+        basis = decay[:, None] ** (edges[1:] - (np.diff(edges) + 1) / 2)
         products = basis[:, None] * basis * (1 + 1e-9 * np.eye(len(decay))[:, :, None])
         self.n_taus, self.n_lags = basis.shape
         self.widths, self.basis = np.diff(edges), basis
-        self.products = np.ascontiguousarray(products.reshape(-1, self.n_lags).T)
+        self.products = products
+        self.arrays = nf_lag_grid(
+            self.n_lags, &self.widths[0], &self.basis[0, 0], &self.products[0, 0, 0]
+        )
 
     cdef void response(self, const double* weights, double* out) noexcept nogil:
         cdef int m, lag
@@ -41,18 +42,8 @@ cdef class LagGrid:
         cdef int lag
         self.response(weights, out)
         for lag in range(self.n_lags):
-            out[lag] = self.widths[lag] * exp(min(max(out[lag], LOWEST_RESPONSE), HIGHEST_RESPONSE))
-
-    cdef void ideal_factor(self, const double* weights, double* out) noexcept nogil:
-        """The Cholesky factor of the pair's Hessian, up to scale."""
-        cdef double counts[MAX_LAGS]
-        cdef int size = self.n_taus * self.n_taus
-        self.counts(weights, counts)
-        gemm(
-            False, False, 1, size, self.n_lags, 1, counts, MAX_LAGS, &self.products[0, 0], size,
-            0, out, size,
-        )
-        factor(out, self.n_taus)
+            out[lag] = min(max(out[lag], <double>NF_LOWEST_RESPONSE), <double>NF_HIGHEST_RESPONSE)
+            out[lag] = self.widths[lag] * exp(out[lag])
 
     def step_fractions(self, const double[:, ::1] weights, const double[:, ::1] step):
         """How much of its step each pair may take before the exponential outruns its parabola.

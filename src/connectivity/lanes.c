@@ -8,8 +8,6 @@
      : (width) == 8 ? function(8, __VA_ARGS__)    \
                     : function(12, __VA_ARGS__))
 
-INLINE int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
-
 /* Within a tile the running sums do not decay: bin k reads them times a^k, and a spike enters
  * times a^-k. That is one multiply-add for each filter and bin, where decaying takes two. */
 INLINE void predict_group(int width, const nf_chunk *chunk, const nf_powers *powers,

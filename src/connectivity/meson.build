@@ -8,11 +8,17 @@ endif
 
 lanes = []
 foreach set, flags : instruction_sets
-  foreach precision, single : {'float': 1, 'double': 0}
-    name = 'nf_@0@_@1@'.format(set, precision)
+  # The name of each table of functions, its source, and whether it is in single precision.
+  tables = {
+    f'nf_@set@_float': ['lanes.c', 1],
+    f'nf_@set@_double': ['lanes.c', 0],
+    f'nf_blocks_@set@': ['blocks.c', 0],
+    f'nf_scores_@set@': ['scores.c', 0],
+  }
+  foreach name, table : tables
     lanes += static_library(
-      name, 'lanes.c',
-      c_args: flags + ['-DNF_KERNEL=' + name, '-DNF_SINGLE=@0@'.format(single)],
+      name, table[0],
+      c_args: flags + ['-DNF_KERNEL=' + name, '-DNF_SINGLE=@0@'.format(table[1])],
       gnu_symbol_visibility: 'hidden',
     )
   endforeach

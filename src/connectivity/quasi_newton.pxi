@@ -1,11 +1,17 @@
 # The matrix-free model of one unit's Hessian.
 
-from libc.string cimport memcpy
+from libc.math cimport sqrt
+from libc.string cimport memset
 
-from blas cimport gemm, solve_symmetric
+from blas cimport solve_symmetric
+from blocks cimport NF_PAD, nf_columns
 
 cdef enum:
     SECANTS = 12
+
+
+cdef inline int padded(int size) noexcept nogil:
+    return (size + NF_PAD - 1) // NF_PAD * NF_PAD
 
 
 cdef class QuasiNewton:
@@ -17,6 +23,7 @@ cdef class QuasiNewton:
     the modes U, and (I + UU')s and y of each secant pair.
     """
 
+    cdef const nf_block_kernel* kernel
     cdef LagGrid grid
     cdef int n_units, n_taus, n_modes, n_secants
     cdef double scale
@@ -25,64 +32,57 @@ cdef class QuasiNewton:
     cdef double[:, ::1] products  # of each s with the secants' columns that are no newer
 
     def __init__(self, LagGrid grid, factors, modes):
+        self.kernel = nf_choose_blocks(_simd.level())
         self.grid, self.n_modes = grid, modes.shape[1]
-        self.n_units, self.n_taus = factors.shape[:2]
-        self.columns = np.zeros((self.n_units * self.n_taus, self.n_modes + 2 * SECANTS))
+        self.n_units, self.n_taus = len(factors), grid.n_taus
+        self.columns = np.zeros((self.n_units * self.n_taus, padded(self.n_modes + 2 * SECANTS)))
         np.asarray(self.columns)[:, :self.n_modes] = modes
         self.products = np.zeros((2 * SECANTS, 2 * SECANTS))
-        self.ideal = np.empty_like(factors)
+        self.ideal = np.empty((self.n_units, self.n_taus, self.n_taus))
         cdef double[::1] zeros = np.zeros(self.n_taus)
-        grid.ideal_factor(&zeros[0], &self.ideal[0, 0, 0])
+        self.kernel.ideal(1, self.n_taus, &grid.arrays, &zeros[0], &self.ideal[0, 0, 0])
         np.asarray(self.ideal)[1:] = np.asarray(self.ideal)[0]
         self.anchor(factors)
 
     def anchor(self, factors):
         """Start again from measured blocks, given as [pre, tau, tau] Cholesky factors."""
+        if np.shape(factors) != (self.n_units, self.n_taus, self.n_taus):
+            raise ValueError("Expected factors of shape [pre, tau, tau].")
         self.correction = invert_lower(self.ideal) @ factors
         self.factors, self.n_secants, self.scale = np.array(factors), 0, 1
 
     def blocks(self):
         factors = np.asarray(self.factors)
-        return factors @ factors.mT
+        return factors @ factors.mT.copy()  # BLAS is far slower on a matrix and its own transpose
 
     cdef int check(self, const double[:, ::1] array) except -1:
         if array.shape[0] != self.n_units or array.shape[1] != self.n_taus:
             raise ValueError("Expected an array of shape [pre, tau].")
 
-    def move(
-        self, const double[:, ::1] weights, const double[:, ::1] step, const double[:, ::1] change
-    ):
-        """Go to `weights`, which `step` reached while the gradient changed by `change`."""
-        self.check(weights), self.check(step), self.check(change)
-        cdef int n = self.n_taus, size = self.n_units * n, j, i, k
-        cdef double[::1] work = np.empty(2 * size + n * n + 2 * self.columns.shape[1])
-        cdef double* s = &work[0]
-        cdef double* y = s + size
-        cdef double* midway = y + size
-        cdef double* r
-        with nogil:
-            for j in range(self.n_units):
-                r = &self.factors[j, 0, 0]
-                memcpy(midway, r, n * n * sizeof(double))
-                self.grid.ideal_factor(&weights[j, 0], &self.ideal[j, 0, 0])
-                gemm(
-                    False, False, n, n, n, 1, &self.ideal[j, 0, 0], n,
-                    &self.correction[j, 0, 0], n, 0, r, n,
-                )
-                for i in range(n * n):
-                    midway[i] = 0.5 * (midway[i] + r[i])
-                for i in range(n):
-                    s[j * n + i], y[j * n + i] = 0, change[j, i]
-                    for k in range(i, n):
-                        s[j * n + i] += midway[k * n + i] * step[j, k]
-                solve_lower(midway, y + j * n, n, 1)
-            self.remember(s, y, midway + n * n)
+    cdef nf_columns leading(self, int n_columns) noexcept nogil:
+        return nf_columns(&self.columns[0, 0], self.columns.shape[1], padded(n_columns))
 
-    cdef void remember(self, double* s, double* y, double* work) noexcept nogil:
-        cdef int i, size = self.columns.shape[0], stride = self.columns.shape[1]
+    def move(self, const double[:, ::1] weights, step, change):
+        """Go to `weights`, which `step` reached while the gradient changed by `change`."""
+        cdef double[:, ::1] s = np.array(step), y = np.array(change)
+        self.check(weights), self.check(s), self.check(y)
+        cdef double[::1] work = np.empty(self.columns.shape[0] + self.columns.shape[1])
+        with nogil:
+            self.kernel.ideal(
+                self.n_units, self.n_taus, &self.grid.arrays, &weights[0, 0], &self.ideal[0, 0, 0]
+            )
+            self.kernel.follow(
+                self.n_units, self.n_taus, &self.ideal[0, 0, 0], &self.correction[0, 0, 0],
+                &self.factors[0, 0, 0], &s[0, 0], &y[0, 0],
+            )
+            self.remember(&s[0, 0], &y[0, 0], &work[0], &work[self.columns.shape[0]])
+
+    cdef void remember(self, double* s, double* y, double* shared, double* along) noexcept nogil:
+        """Keep a secant pair. `shared` has room for a column of Q, and `along` for a row."""
+        cdef int i, size = self.columns.shape[0]
         cdef int slot = 2 * (self.n_secants % SECANTS), at = self.n_modes + slot
-        cdef double ss = 0, sy = 0, yy = 0, norm
-        cdef double* q = &self.columns[0, 0]
+        cdef double ss = 0, sy = 0, yy = 0, curvature = 1, norm
+        cdef nf_columns q = self.leading(self.columns.shape[1])
         for i in range(size):
             ss, sy, yy = ss + s[i] * s[i], sy + s[i] * y[i], yy + y[i] * y[i]
         if not sy > 1e-6 * sqrt(ss * yy):
@@ -90,72 +90,61 @@ cdef class QuasiNewton:
         norm = 1 / sqrt(ss)
         for i in range(size):
             s[i] *= norm
-            self.columns[i, at], self.columns[i, at + 1] = s[i], y[i] * norm
-        if self.n_modes:
-            gemm(False, False, 1, self.n_modes, size, 1, s, size, q, stride, 0, work, stride)
-            gemm(False, False, size, 1, self.n_modes, 1, q, stride, work, 1, 1, q + at, stride)
-        q += self.n_modes
-        gemm(False, False, 1, 2 * SECANTS, size, 1, s, size, q, stride, 0, work, stride)
+        self.kernel.project(size, &q, s, along)
+        for i in range(self.n_modes):
+            curvature += along[i] * along[i]
+        for i in range(2 * SECANTS):
+            self.products[slot, i] = self.products[i, slot] = along[self.n_modes + i]
         for i in range(0, 2 * SECANTS, 2):
-            self.products[slot, i] = self.products[i, slot] = work[i]
             self.products[i, slot + 1] = self.products[slot + 1, i] = 0
-        for i in range(1, 2 * SECANTS, 2):
-            self.products[slot, i] = self.products[i, slot] = work[i]
-        self.products[slot, slot + 1] = self.products[slot + 1, slot] = 0
-        self.products[slot + 1, slot + 1] = work[slot + 1]
+        self.products[slot, slot], self.products[slot + 1, slot + 1] = curvature, sy / ss
+
+        memset(along + self.n_modes, 0, (q.width - self.n_modes) * sizeof(double))
+        q = self.leading(self.n_modes)
+        self.kernel.combine(size, &q, along, shared)
+        for i in range(size):
+            self.columns[i, at], self.columns[i, at + 1] = s[i] + shared[i], y[i] * norm
         # Only upwards: bursts make the true curvature larger than the blocks know.
-        self.scale = min(max(work[slot + 1] / work[slot], 1), 10)
+        self.scale = min(max(sy / ss / curvature, 1), 10)
         self.n_secants += 1
 
-    cdef void fill_core(self, double* core, int rank) noexcept nogil:
-        cdef int i, k, r = self.n_modes
-        for i in range(rank):
-            for k in range(rank):
-                if i < r or k < r:
-                    core[i * rank + k] = (i == k) / self.scale
-                elif i == k and (i - r) % 2:
-                    core[i * rank + k] = self.products[i - r, k - r]
-                else:
-                    core[i * rank + k] = -self.products[i - r, k - r] / self.scale
+    cdef double core_entry(self, int i, int k) noexcept nogil:
+        cdef int r = self.n_modes
+        if i < r or k < r:
+            return (i == k) / self.scale
+        if i == k and (i - r) % 2:
+            return self.products[i - r, k - r]
+        return -self.products[i - r, k - r] / self.scale
 
-    def solve(self, const double[:, ::1] precision, const double[:, ::1] right):
+    def solve(self, const double[:, ::1] precision, right):
         """(R B R' + diag(precision))^-1 right, by Woodbury's identity."""
-        self.check(precision), self.check(right)
         out = np.array(right)
         cdef double[:, ::1] x = out
-        cdef int n = self.n_taus, size = self.n_units * n, j, i
+        self.check(precision), self.check(x)
+        cdef int n = self.n_taus, size = self.n_units * n, i, k
         cdef int rank = self.n_modes + 2 * min(self.n_secants, SECANTS)
-        cdef double[::1] work = np.empty(size * (n + rank) + n * n + rank * (rank + 1))
+        cdef nf_columns q = self.leading(rank)
+        cdef int n_sums = q.width * (q.width + 1)
+        cdef double[::1] work = np.empty(n_sums + rank * rank + size + padded(self.n_units) * n * n)
         cdef int[::1] pivots = np.empty(rank + 1, np.intc)
-        cdef double* roots = &work[0]
-        cdef double* z = roots + size * n
-        cdef double* mixed = z + size * rank
-        cdef double* core = mixed + n * n
-        cdef double* u = core + rank * rank
-        cdef double* root
-        cdef double* r
+        cdef double* u = &work[0]
+        cdef double* sums = u + q.width
+        cdef double* core = u + n_sums
+        cdef double* v = core + rank * rank
+        cdef double* roots = v + size
+        cdef const double* factors = &self.factors[0, 0, 0]
         with nogil:
-            for j in range(self.n_units):
-                root, r = roots + j * n * n, &self.factors[j, 0, 0]
-                gemm(False, True, n, n, n, self.scale, r, n, r, n, 0, root, n)
-                for i in range(n):
-                    root[i * n + i] += precision[j, i]
-                factor(root, n)
-                solve_lower(root, &x[j, 0], n, 1)
-                if rank:
-                    memcpy(mixed, r, n * n * sizeof(double))
-                    solve_lower(root, mixed, n, n)
-                    gemm(
-                        False, False, n, rank, n, 1, mixed, n, &self.columns[j * n, 0],
-                        self.columns.shape[1], 0, z + j * n * rank, rank,
-                    )
-            if rank:
-                self.fill_core(core, rank)
-                gemm(True, False, rank, rank, size, 1, z, rank, z, rank, 1, core, rank)
-                gemm(False, False, 1, rank, size, 1, &x[0, 0], size, z, rank, 0, u, rank)
-                # If this fails, the blocks alone still lead downhill.
-                if solve_symmetric(rank, core, &pivots[0], u):
-                    gemm(False, False, size, 1, rank, -1, z, rank, u, 1, 1, &x[0, 0], 1)
-            for j in range(self.n_units):
-                solve_upper(roots + j * n * n, &x[j, 0], n)
+            memset(u, 0, n_sums * sizeof(double))
+            self.kernel.eliminate(
+                self.n_units, n, self.scale, factors, &precision[0, 0], &q, roots, &x[0, 0], sums, u
+            )
+            for i in range(rank):
+                for k in range(i + 1):
+                    core[i * rank + k] = sums[i * q.width + k] + self.core_entry(i, k)
+                    core[k * rank + i] = core[i * rank + k]
+            if rank and not solve_symmetric(rank, core, &pivots[0], u):
+                rank = 0  # the blocks alone still lead downhill
+            memset(u + rank, 0, (q.width - rank) * sizeof(double))
+            self.kernel.combine(size, &q, u, v)
+            self.kernel.substitute(self.n_units, n, factors, roots, v, &x[0, 0])
         return out

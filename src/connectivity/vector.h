@@ -34,12 +34,37 @@ static const real EXP2[] = {
 #endif
 
 typedef real vec __attribute__((vector_size(VECTOR_BYTES), may_alias));
+typedef real loose_vec __attribute__((vector_size(VECTOR_BYTES), may_alias, aligned(sizeof(real))));
 typedef word bits __attribute__((vector_size(VECTOR_BYTES)));
 enum { LANES = VECTOR_BYTES / sizeof(real) };
 
 #define INLINE static inline __attribute__((always_inline))
 
+INLINE int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
+
 INLINE vec splat(real x) { return x - (vec){0}; }
+
+INLINE vec choose(bits mask, vec yes, vec no)
+{
+    return (vec)((mask & (bits)yes) | (~mask & (bits)no));
+}
+
+INLINE vec vec_max(vec a, vec b) { return choose((bits)(a > b), a, b); }
+
+INLINE vec vec_sqrt(vec x)
+{
+    for (int lane = 0; lane < LANES; lane++)
+        x[lane] = __builtin_sqrt(x[lane]);
+    return x;
+}
+
+INLINE real vec_sum(vec x)
+{
+    real total = 0;
+    for (int lane = 0; lane < LANES; lane++)
+        total += x[lane];
+    return total;
+}
 
 INLINE vec exp2_of_fraction(vec r)
 {
@@ -62,11 +87,6 @@ INLINE vec vec_exp2(vec x)
     return _mm512_scalef_pd(exp2_of_fraction(_mm512_reduce_pd(x, _MM_FROUND_FLOOR)), x);
 }
 #else
-INLINE vec choose(bits mask, vec yes, vec no)
-{
-    return (vec)((mask & (bits)yes) | (~mask & (bits)no));
-}
-
 INLINE vec vec_exp2(vec x)
 {
     /* Adding this rounds to an integer, and leaves it in the low bits. */

@@ -106,7 +106,7 @@ def test_covariance_of_the_traces_matches_dense_numpy():
 
 
 @pytest.mark.parametrize("n_steps", [0, 3, 15])
-def test_quasi_newton_solves_the_dense_bfgs_system(n_steps):
+def test_quasi_newton_solves_the_dense_bfgs_system(n_steps, simd):
     rng = np.random.default_rng(0)
     factors = np.tril(rng.normal(size=(6, 3, 3))) * 0.3 + 2 * np.eye(3)
     modes, root = rng.normal(size=(18, 2)), np.zeros((18, 18))
@@ -130,7 +130,37 @@ def test_quasi_newton_solves_the_dense_bfgs_system(n_steps):
     assert_close(model.solve(precision, right).ravel(), expected, 1e-8)
 
 
-def test_em_within_pairs_matches_numpy():
+@pytest.mark.parametrize(("n_pairs", "n"), [(1, 1), (7, 3), (19, 8), (9, 32)])
+def test_factors_and_their_inverses_match_numpy(n_pairs, n, simd):
+    roots = np.random.default_rng(0).normal(size=(n_pairs, n, n + 3))
+    factors = np.linalg.cholesky(roots @ roots.mT)
+    assert_close(_blocks.cholesky(roots @ roots.mT), factors)
+    assert_close(_blocks.invert_lower(factors), np.linalg.inv(factors))
+
+
+def test_a_block_follows_its_pairs_response(simd):
+    decay, weights = np.array([0.3, 0.6]), np.random.default_rng(0).normal(0, 2, (11, 2))
+    basis = decay[:, None] ** np.arange(1, 60)
+    at_zero, moved = (
+        np.exp(w @ basis)[:, None] * basis @ basis.T for w in (0 * weights, weights)
+    )
+    model = _blocks.QuasiNewton(
+        _blocks.LagGrid(decay), np.linalg.cholesky(at_zero), np.zeros((22, 0))
+    )
+    model.move(weights, weights, weights)
+    np.testing.assert_allclose(model.blocks(), moved, rtol=1e-3)
+
+
+def test_em_of_a_pair_does_not_depend_on_the_others(simd):
+    rng = np.random.default_rng(0)
+    roots, weights = rng.normal(size=(37, 4, 9)), rng.normal(size=(37, 4))
+    weights[::3] = 1  # where the precision of 1 is already right
+    arrays, settings = (roots @ roots.mT, weights, np.ones((37, 4))), (0.01, 0.01, 40, 0.01)
+    alone = [_blocks.ard_precisions(*(a[[k]] for a in arrays), *settings) for k in range(37)]
+    assert np.array_equal(_blocks.ard_precisions(*arrays, *settings), np.concatenate(alone))
+
+
+def test_em_within_pairs_matches_numpy(simd):
     rng = np.random.default_rng(0)
     roots, weights = rng.normal(size=(5, 4, 9)), rng.normal(size=(5, 4))
     blocks, precision, w = 10 * roots @ roots.mT, np.ones((5, 4)), weights

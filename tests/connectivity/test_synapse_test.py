@@ -18,7 +18,7 @@ def bayes_factors(z, weights):
     return np.where(z > 0, *weights.T) * density * np.sqrt(2 * np.pi) * np.exp(z**2 / 2)
 
 
-def test_search_matches_numpy_with_one_shared_atom():
+def test_search_matches_numpy_with_one_shared_atom(simd):
     rng = np.random.default_rng(0)
     atoms = rng.normal(size=(7, 30))
     residuals = rng.normal(size=(4, 30)) + 0.6 * atoms[6] + 0.4 * atoms[1]
