@@ -52,7 +52,7 @@ def equal_groups(rate: FloatArray, size: int) -> IntArray:
     """Labels for equal shares of the bins, along the direction in which the rates vary most."""
     roots = np.sqrt(rate.clip(0))
     roots -= roots.mean(axis=1, keepdims=True)
-    position = np.linalg.eigh(roots @ roots.T)[1][:, -1] @ roots
+    position = np.dot(np.linalg.eigh(roots @ roots.T)[1][:, -1], roots)
     labels = np.empty(position.size, np.int64)
     labels[np.argsort(position, kind="stable")] = np.arange(labels.size) * size // labels.size
     return labels
@@ -179,21 +179,22 @@ class StateSearch:
         moves = np.bincount(labels[:-1] * size + labels[1:], minlength=size**2)
         pairs = moves.reshape(size, size).astype(np.float64)
         initial, trace = np.full(size, 1 / size), [np.inf]
+        both = np.vstack([self.counts, self.exposure])
+        # Any relabelling of the states is the same model.
+        constant = _log_beta(prior) - gammaln(size + 1)
         for _ in range(self.max_iter):
-            transition = (pairs + prior) / (pairs + prior).sum(axis=1, keepdims=True)
+            transition = pairs + prior
+            transition /= transition.sum(axis=1, keepdims=True)
             if flat.all():
-                emission = self.counts.T @ levels
-                emission -= self.exposure.T @ np.exp(levels)
+                # One product: with a single neuron, each half alone would miss BLAS.
+                emission = both.T @ np.concatenate([levels, -np.exp(levels)])
             else:
                 bank = state_bank(self.bank, lanes, levels)
                 emission = state_emissions(self.counts, self.exposure, bank, initial, transition)
             probability, pairs, stays, evidence = forward_backward(emission, initial, transition)
             # The paths' probability with the transitions integrated out, not at their estimate.
-            evidence += _log_beta(prior + pairs) - _log_beta(prior)
-            evidence -= np.sum(pairs * np.log(transition))
-            # Any relabelling of the states is the same model.
-            energy = description(self.bank, lanes, levels, information).sum()
-            energy -= evidence + gammaln(size + 1)
+            evidence += _log_beta(prior + pairs) - np.vdot(pairs, np.log(transition))
+            energy = description(self.bank, lanes, levels, information).sum() + constant - evidence
             gain = trace[-1] - energy
             trace.append(energy)
             converged = size == 1 or gain < self.tol * labels.size or energy - 10 * gain > bar

@@ -107,7 +107,7 @@ class Replicas:
         n = len(model.labels)
         self.model, self.n_jobs = model, n_jobs if n >= _THREADED_SPIKES else 1
         # Without times the labels are independent, and one sweep is an exact draw.
-        self.betas = np.geomspace(1, _LOWEST_BETA, n_replicas if model.events.timed else 1)
+        self.betas = np.linspace(1, _LOWEST_BETA, n_replicas if model.events.timed else 1)
         self.labels = [model.labels, *(model.labels.copy() for _ in self.betas[1:])]
         self.rngs = [np.random.default_rng(rng.integers(2**63)) for _ in self.betas]
         self.swaps = np.zeros((len(self.betas) - 1, 2))

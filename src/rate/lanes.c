@@ -23,22 +23,24 @@ NF_INLINE double step(const nf_bank *restrict b, nf_filter *restrict s, nf_tape 
                    const int recording, int n, double y, double e, double reference)
 {
     /* Three short loops, not one, let the processor overlap the lanes' long chains. */
-    nf_row spent, shrinks, changes;
+    nf_row spent, earned, inverses, changes;
     n &= ~7;
     for (int i = 0; i < n; i++) {
         double q = s->pll[i] + 2 * s->plx[i] + s->pxx[i];
         spent[i] = 1 + q * e * nf_vector_exp(s->l[i] + s->x[i]);
-        shrinks[i] = 1 / (1 + y * q);
+        earned[i] = 1 + y * q;
+        inverses[i] = 1 / (q * earned[i]); /* gives both reciprocals: division is the slow step */
     }
     for (int i = 0; i < n; i++) {
-        double log_shrink = nf_vector_log(shrinks[i]);
-        changes[i] = -log_shrink - nf_vector_log(spent[i]);
-        s->log_likelihood[i] = 0.5 * log_shrink;
+        double log_earned, log_spent;
+        nf_vector_logs(earned[i], spent[i], &log_earned, &log_spent);
+        changes[i] = log_earned - log_spent;
+        s->log_likelihood[i] = -0.5 * log_earned;
     }
     for (int i = 0; i < n; i++) {
         double kl = s->pll[i] + s->plx[i], kx = s->plx[i] + s->pxx[i], kv = s->plv[i] + s->pxv[i];
-        double q = kl + kx, shrink = shrinks[i], mean = s->l[i] + s->x[i] + changes[i];
-        double shift = changes[i] / q, gain = y * shrink;
+        double q = kl + kx, shrink = q * inverses[i], mean = s->l[i] + s->x[i] + changes[i];
+        double shift = changes[i] * (earned[i] * inverses[i]), gain = y * shrink;
         s->log_likelihood[i] += shift + y * (mean - 1) + q * (shrink - 1) * (1. / 12);
         if (recording) {
             tape->kl[i] = kl, tape->kx[i] = kx, tape->kv[i] = kv;

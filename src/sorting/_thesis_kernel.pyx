@@ -3,7 +3,7 @@
 A spike's peak is normal, with mean (1 - delta exp(-lambda dt)) times the last peak of its unit
 and a deviation of a tenth of that mean. A unit's first spike adds no term.
 """
-from libc.math cimport exp, log, pi, sqrt
+from libc.math cimport INFINITY, NAN, exp, log, pi, sqrt
 from libc.stdint cimport int32_t, int64_t
 from numpy.random cimport bitgen_t
 
@@ -16,18 +16,15 @@ from neurofast import _simd
 
 cdef extern from "sorting/thesis_sweep.h" nogil:
     ctypedef struct thesis_unit:
-        pass
+        double peak, faded, seen, next_time, next_peak, delta, rate
 
     ctypedef struct thesis_state:
         int64_t n, n_free
         const double* times
         const double* peaks
-        const double* delta
-        const double* rate
         const int32_t* free_units
         const int64_t* rank
         const int64_t* successor
-        int64_t* after
         thesis_unit* units
         int32_t* labels
         bitgen_t* bits
@@ -66,19 +63,24 @@ cdef class Likelihood:
         ranks[free_units] = np.arange(n_free)
         cdef const int64_t[::1] rank = ranks
         cdef int64_t[::1] successor = self.successor
-        cdef int64_t[::1] after = np.empty(n_units, np.int64)
-        cdef double[:, ::1] units = np.tile([self.times[0], 0.0, 0.0], (n_units, 1))
+        cdef int64_t[::1] first = np.empty(n_units, np.int64)
+        cdef double[:, ::1] units = np.empty((n_units, sizeof(thesis_unit) // sizeof(double)))
         cdef thesis_state state
         state.n, state.n_free, state.bits = self.n, n_free, bit_generator(rng)
-        state.times, state.peaks = &self.times[0], &self.peaks[0]
-        state.delta, state.rate, state.labels = &delta[0], &rate[0], &labels[0]
+        state.times, state.peaks, state.labels = &self.times[0], &self.peaks[0], &labels[0]
         state.free_units, state.rank = &free_units[0], &rank[0]
-        state.successor, state.after = &successor[0], &after[0]
-        state.units = <thesis_unit*>&units[0, 0]
+        state.successor, state.units = &successor[0], <thesis_unit*>&units[0, 0]
         cdef int simd = _simd.level()
-        cdef int64_t moves
+        cdef int64_t moves, k, i
         with rng.bit_generator.lock, nogil:
-            link_spikes(labels, successor, after)
+            link_spikes(labels, successor, first)
+            for i in range(n_free):
+                k = free_units[i]
+                state.units[k] = thesis_unit(
+                    peak=NAN, faded=NAN, seen=self.times[0], delta=delta[k], rate=rate[k],
+                    next_time=INFINITY if first[k] < 0 else self.times[first[k]],
+                    next_peak=NAN if first[k] < 0 else self.peaks[first[k]],
+                )
             moves = thesis_sweep(&state, simd)
         return moves
 

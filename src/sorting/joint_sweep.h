@@ -96,6 +96,13 @@ INLINE void set_next(const joint_state *s, int64_t k, int64_t j)
     set_lane(&near->m, k, term[2]);
 }
 
+/* weight^beta. The default temperatures need only square roots. */
+INLINE double tempered(double weight, double beta)
+{
+    const double root = sqrt(weight);
+    return beta == 0.5 ? root : beta == 0.75 ? root * sqrt(root) : exp(beta * log(weight));
+}
+
 INLINE double joint_body(const joint_state s)
 {
     double chance = 1, log_chance = 0, *weights = s.weights, draws[BLOCK];
@@ -117,7 +124,7 @@ INLINE double joint_body(const joint_state s)
             weigh(&s, i, whole, s.n_units - whole);
         if (s.beta != 1)
             for (int64_t k = 0; k < s.n_units; k++)
-                weights[k] = exp(s.beta * log(weights[k]));
+                weights[k] = tempered(weights[k], s.beta);
         double total = 0, below = 0;
         for (int64_t k = 0; k < s.n_units; k++) {
             below = k == old ? total : below;

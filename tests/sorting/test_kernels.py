@@ -28,7 +28,7 @@ def assert_frequencies(draws, labellings, probability, tolerance):
     assert np.abs(frequency - probability).sum() / 2 < 3 * tolerance
 
 
-@given(**sizes, power=st.integers(1, 12), beta=st.sampled_from([1, 0.6]))
+@given(**sizes, power=st.integers(1, 12), beta=st.sampled_from([1, 0.75, 0.6, 0.5]))
 def test_joint_sweep_makes_the_same_draws_as_plain_python(simd, n, n_units, seed, power, beta):
     rng = np.random.default_rng(seed)
     times, terms, table, _ = oracles.random_joint_problem(n, n_units, rng)

@@ -1,6 +1,6 @@
 /* exp and log without calls or branches, so that loops over them vectorise. */
-#ifndef NF_RATE_VECTOR_MATH_H
-#define NF_RATE_VECTOR_MATH_H
+#ifndef NF_VECTOR_MATH_H
+#define NF_VECTOR_MATH_H
 
 #include <math.h>
 #include <stdint.h>
@@ -25,15 +25,28 @@ NF_INLINE double nf_vector_exp(double x)
     return series * nf_from_bits((nf_bits_of(shifted) + 1023) << 52);
 }
 
-/* log of a positive normal number, to a relative 1e-10. */
-NF_INLINE double nf_vector_log(double x)
+/* x = 2^exponent mantissa, with the mantissa between the roots of a half and of two. */
+NF_INLINE double nf_mantissa(double x, double *exponent)
 {
     uint64_t moved = nf_bits_of(x) + (nf_bits_of(1.0) - nf_bits_of(M_SQRT1_2));
-    double exponent = nf_from_bits((moved >> 52) | nf_bits_of(0x1p52)) - (0x1p52 + 1023);
-    double mantissa = nf_from_bits((moved & 0xfffffffffffffULL) + nf_bits_of(M_SQRT1_2));
-    double s = (mantissa - 1) / (mantissa + 1), s2 = s * s, s4 = s2 * s2;
-    double series = 2 + s2 * (2. / 3) + s4 * (2. / 5 + s2 * (2. / 7) + s4 * (2. / 9 + s2 * (2. / 11)));
-    return exponent * M_LN2 + s * series;
+    *exponent = nf_from_bits((moved >> 52) | nf_bits_of(0x1p52)) - (0x1p52 + 1023);
+    return nf_from_bits((moved & 0xfffffffffffffULL) + nf_bits_of(M_SQRT1_2));
+}
+
+/* log((1 + s) / (1 - s)) */
+NF_INLINE double nf_log_series(double s)
+{
+    double s2 = s * s, s4 = s2 * s2;
+    return s * (2 + s2 * (2. / 3) + s4 * (2. / 5 + s2 * (2. / 7) + s4 * (2. / 9 + s2 * (2. / 11))));
+}
+
+/* The logs of two positive normal numbers, to a relative 1e-10, for one division. */
+NF_INLINE void nf_vector_logs(double x, double y, double *log_x, double *log_y)
+{
+    double power_x, power_y, a = nf_mantissa(x, &power_x), b = nf_mantissa(y, &power_y);
+    double inverse = 1 / ((a + 1) * (b + 1));
+    *log_x = power_x * M_LN2 + nf_log_series((a - 1) * (b + 1) * inverse);
+    *log_y = power_y * M_LN2 + nf_log_series((b - 1) * (a + 1) * inverse);
 }
 
 #endif
