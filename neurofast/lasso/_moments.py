@@ -8,6 +8,7 @@ from neurofast.lasso._dal import dal_paths
 
 # Neighbours on a path are so close that one long proximal step leads from each to the next.
 _PATH_ETA = 1e8
+_NEARBY_ETA = 300.0  # from another problem's solution, a long first step would overshoot
 _ROUNDING = 1e-12
 _MAX_ITER = 200
 
@@ -37,13 +38,14 @@ class MomentLassos:
         """The least λ that leaves only the free coefficient, in any problem and row of weights."""
         return float(2 * np.max(np.abs(self._b / self._scales)[:, None] / weights))
 
-    def paths(self, weights: FloatArray, lams: FloatArray) -> FloatArray:
-        """w [problem, row of weights, λ, column]."""
-        paths = []
-        for index, (scales, slopes) in enumerate(zip(self._scales, self._slopes, strict=True)):
-            penalised = self._solve(index, weights, lams) * scales
-            paths.append(np.dstack([slopes[-1] - penalised @ slopes[:-1], penalised]))
-        return np.array(paths)
+    def paths(
+        self, weights: FloatArray, lams: FloatArray, near: FloatArray | None = None
+    ) -> FloatArray:
+        """w [problem, row of weights, λ, column]. `near` is the w of a similar problem."""
+        scaled = [self._solve(index, weights, lams, near) for index in range(len(self._scales))]
+        penalised = np.array(scaled) * self._scales[:, None, None]
+        slopes = self._slopes[:, None, :, None]
+        return np.concatenate([slopes[:, :, -1:] - penalised @ slopes[:, :, :-1], penalised], -1)
 
     def errors(
         self, tests: FloatArray, weights: FloatArray, lams: FloatArray, n_jobs: int | None = None
@@ -63,10 +65,15 @@ class MomentLassos:
         errors = tests[:, -1, -1:] + map_threads(varying, range(len(tests)), n_jobs)
         return errors.reshape(len(tests), len(weights), len(lams))
 
-    def _solve(self, index: int, weights: FloatArray, lams: FloatArray) -> FloatArray:
+    def _solve(
+        self, index: int, weights: FloatArray, lams: FloatArray, near: FloatArray | None = None
+    ) -> FloatArray:
         problem = self._grams[index], self._b[index], self._yy[index]
         penalties, tol = weights * (self._scales[index] / 2), self._tols[index]
-        w, gaps, _, _ = dal_paths(*problem, penalties, lams, self._start, _PATH_ETA, tol, _MAX_ITER)
+        start, eta = self._start, _PATH_ETA
+        if near is not None:
+            start, eta = near[1:] / self._scales[index], _NEARBY_ETA
+        w, gaps, _, _ = dal_paths(*problem, penalties, lams, start, eta, tol, _MAX_ITER)
         if not gaps.max() <= tol:
             self.converged = False
         return w

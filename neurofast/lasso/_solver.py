@@ -98,6 +98,8 @@ class _WorkingSet:
                 spare *= 2
             stage = min(stage, wanted)
             goal = max(_GAP_SHARE * self._gap(stage), tol / 2)
+            if self._is_dense():
+                stage, goal, spare = alpha, tol / 2, len(self._weights)
             self._renew(spare)
             path, _, steps, self._eta = dal_paths(
                 self._gram,
@@ -114,6 +116,12 @@ class _WorkingSet:
             n_iter += steps[0, 0]
             self._measure()
         return gap, max(n_iter, 1)
+
+    def _is_dense(self) -> bool:
+        """Whether so much of a tall design is in use that more rounds would cost more than all."""
+        n_columns = len(self._weights)
+        is_tall = n_columns <= min(len(self._target) / 2, _MAX_PATH_COLUMNS * 2)
+        return bool(is_tall and np.count_nonzero(self.w) > n_columns / 8)
 
     def _measure(self) -> None:
         """Update the residual and each column's pull: the alpha below which it would move."""
@@ -141,6 +149,8 @@ class _WorkingSet:
         kept = np.flatnonzero(chosen[self.columns])
         chosen[self.columns] = False
         added = np.flatnonzero(chosen)
+        if not added.size:
+            return
 
         rows, norms = self._design.unit_columns(added)
         self._reach[added[~rows.any(axis=1)]] = 0  # the pull of a vanished column is rounding

@@ -152,7 +152,7 @@ class PhaseResponse(Estimator):
             else:
                 fit, points = self._average(intervals, n_blocks, grid)
                 periods, n_iter = intervals.periods, 0
-            replicates, converged = bootstrap(fit, int(self.n_bootstrap), rng)
+            replicates, converged = bootstrap(fit, int(self.n_bootstrap), rng, self.n_jobs)
             predicted = advances(intervals, predict_lengths(intervals, fit.fold_coefs, periods))
         observed = advances(intervals, intervals.lengths)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from neurofast._checks import FloatArray
+from neurofast._threads import map_threads
 from neurofast.lasso._moments import MomentLassos
 
 GAP = 1e-8  # of each solve, as a share of the mean square of its data
@@ -90,7 +91,9 @@ def select(problem: Problem, grid: Grid, n_jobs: int | None) -> Selection:
     i, j, k = _choose(errors, grid.rs, lams >= floors[:, None])
     r, alpha, lam = float(grid.rs[i]), float(grid.alphas[j]), float(lams[k])
     training = 1 - fold_blocks(len(problem.sizes), grid.n_folds)
-    coefs, done = refit(problem, np.vstack([np.ones(len(problem.sizes)), training]), r, alpha, lam)
+    coefs, done = refit(
+        problem, np.vstack([np.ones(len(problem.sizes)), training]), r, alpha, lam, n_jobs
+    )
     return Selection(
         problem=problem,
         lams=lams,
@@ -122,22 +125,32 @@ def clearly_less(errors: FloatArray, others: FloatArray) -> bool:
     return bool(gain.mean() > 2 * gain.std(ddof=1) / np.sqrt(len(gain)))
 
 
-def bootstrap(fit: Selection, count: int, rng: np.random.Generator) -> tuple[FloatArray, bool]:
+def bootstrap(
+    fit: Selection, count: int, rng: np.random.Generator, n_jobs: int | None
+) -> tuple[FloatArray, bool]:
     """Refits [replicate, coefficient] to blocks drawn with replacement."""
     n_blocks = len(fit.problem.sizes)
     counts = rng.multinomial(n_blocks, np.full(n_blocks, 1 / n_blocks), count)
     lam = max(fit.lam * _BOOTSTRAP_LAM, fit.least_lam)
-    return refit(fit.problem, counts.astype(float), fit.r, fit.alpha, lam)
+    return refit(fit.problem, counts.astype(float), fit.r, fit.alpha, lam, n_jobs)
 
 
 def refit(
-    problem: Problem, counts: FloatArray, r: float, alpha: float, lam: float
+    problem: Problem, counts: FloatArray, r: float, alpha: float, lam: float, n_jobs: int | None
 ) -> tuple[FloatArray, bool]:
     """Fourier coefficients for each row of counts [fit, block], and whether all converged."""
-    weights, lams = problem.orders[None] ** alpha, lam * np.array([27.0, 9, 3, 1])
-    coefs, converged = np.empty((len(counts), len(problem.shapes))), True
-    for first in range(0, len(counts), _REFITS):
-        lassos = MomentLassos(problem.training(counts[first : first + _REFITS], r), GAP)
-        coefs[first : first + _REFITS] = lassos.paths(weights, lams)[:, 0, -1] @ problem.shapes.T
-        converged &= lassos.converged
-    return coefs, converged
+    if not len(counts):
+        return np.empty((0, len(problem.shapes))), True
+    weights, first = (
+        problem.orders[None] ** alpha,
+        MomentLassos(problem.training(counts[:1], r), GAP),
+    )
+    near = first.paths(weights, lam * np.array([27.0, 9, 3, 1]))[0, 0, -1]
+
+    def solve(rows: FloatArray) -> tuple[FloatArray, bool]:
+        lassos = MomentLassos(problem.training(rows, r), GAP)
+        return lassos.paths(weights, np.array([lam]), near)[:, 0, 0], lassos.converged
+
+    parts = np.split(counts, range(_REFITS, len(counts), _REFITS))
+    coefs, converged = zip(*map_threads(solve, parts, n_jobs), strict=True)
+    return np.concatenate(coefs) @ problem.shapes.T, all(converged)

@@ -141,9 +141,7 @@ def test_factors_and_their_inverses_match_numpy(n_pairs, n, simd):
 def test_a_block_follows_its_pairs_response(simd):
     decay, weights = np.array([0.3, 0.6]), np.random.default_rng(0).normal(0, 2, (11, 2))
     basis = decay[:, None] ** np.arange(1, 60)
-    at_zero, moved = (
-        np.exp(w @ basis)[:, None] * basis @ basis.T for w in (0 * weights, weights)
-    )
+    at_zero, moved = (np.exp(w @ basis)[:, None] * basis @ basis.T for w in (0 * weights, weights))
     model = _blocks.QuasiNewton(
         _blocks.LagGrid(decay), np.linalg.cholesky(at_zero), np.zeros((22, 0))
     )
