@@ -26,7 +26,8 @@ bench: .venv/with-bench
 	$(PYTEST) bench -m "not long" --benchmark-quiet --tb=line; code=$$?; $(REPORT) table; exit $$code
 
 bench-long: .venv/with-bench
-	$(PYTEST) bench -m long --benchmark-quiet --tb=line; code=$$?; $(REPORT) experiments; exit $$code
+	$(PYTEST) bench -m long --benchmark-quiet --tb=line; code=$$?; \
+	$(REPORT) experiments; $(REPORT) table; exit $$code
 
 bench-compare: .venv/with-bench
 	$(REPORT) compare

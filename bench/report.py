@@ -68,6 +68,7 @@ def speed_row(race):
     peer, rival = min(race["peers"].items(), key=lambda item: item[1]["seconds"])
     missed = race["target"] and race["ratio"] < race["target"]
     return {
+        "Part": race["part"],
         "Case": race["title"],
         "Kind": race["kind"],
         "Ours, s": race["seconds"],
@@ -92,6 +93,7 @@ def compare(new, saved):
     """Print each ratio beside the saved one, and return whether none has fallen."""
     rows = [
         {
+            "Part": now["part"],
             "Case": now["title"],
             "Saved": then["ratio"],
             "Now": now["ratio"],

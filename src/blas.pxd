@@ -36,8 +36,10 @@ cdef inline bint factor_upper(int n, double* a, int lda) noexcept nogil:
     return info == 0
 
 
-cdef inline bint solve_symmetric(int n, double* a, int* pivots, double* b) noexcept nogil:
-    # b = A^-1 b, which overwrites A[n, n]; false if A is singular.
-    cdef int one = 1, info
-    dgesv(&n, &one, a, &n, pivots, b, &n, &info)
+cdef inline bint solve_symmetric(
+    int n, double* a, int* pivots, double* b, int n_rows
+) noexcept nogil:
+    # Each row of b[n_rows, n] times A^-1, which overwrites A[n, n]; false if A is singular.
+    cdef int info
+    dgesv(&n, &n_rows, a, &n, pivots, b, &n, &info)
     return info == 0

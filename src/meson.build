@@ -34,7 +34,8 @@ cyutility = custom_target(
   command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
 )
 py.extension_module('_cyutility', cyutility, subdir: 'neurofast', install: true)
-py.extension_module('_simd', '_simd.pyx', dependencies: kernel_dep, subdir: 'neurofast', install: true)
+py.extension_module('_simd', '_simd.pyx', dependencies: kernel_dep,
+                    subdir: 'neurofast', install: true)
 
 subdir('connectivity')
 subdir('lasso')

@@ -56,7 +56,7 @@ def test_gradient_pass(race, reference):
 
     exact, z32 = dense(problem.x, problem.z), problem.z.astype(np.float32)
     ratio = race(
-        "Connectivity: likelihood and gradient, 20 units",
+        "Likelihood and gradient, 20 units",
         ours,
         {"NumPy, dense": lambda: dense(problem.x32, z32)},
         kind="kernel",
@@ -73,7 +73,7 @@ def test_ridge_fit(race, reference, threads):
     spikes, problem = reference
     optimum = problem.objective(ridge_fit(spikes))
     ratio = race(
-        f"Connectivity: ridge fit, 20 units, {threads} thread(s)",
+        f"Ridge fit, 20 units, {threads} thread(s)",
         lambda: ridge_fit(spikes, threads),
         {
             "scikit-learn": (lambda: problem.scikit_learn(2), 10),

@@ -144,7 +144,7 @@ def test_streaming(table, tmp_path):
             }
         )
     table(
-        "Phase response: memory of a long recording",
+        "Memory of a long recording",
         rows,
         "The default fit on memory-mapped float32 sweeps, timed with allocation tracing on. Memory "
         "grows by a few numbers for each spike, and not with the stimulus.",
@@ -162,7 +162,7 @@ def test_band_coverage(table):
             inside.append((lower <= truth) & (truth <= upper))
         rows.append({"Method": method, "Spikes": n_spikes, "Covered": round(np.mean(inside), 2)})
     table(
-        "Phase response: coverage of the 95% band",
+        "Coverage of the 95% band",
         rows,
         "The share of phases at which the band holds the analytic curve; 20 data sets. The band "
         "shows sampling error, so it covers less once the method's bias is as large.",

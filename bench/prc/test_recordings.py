@@ -21,7 +21,7 @@ def test_hh_csprc(table, data):
         for method in ("regression", "wsta", "joint")
     ]
     table(
-        "Phase response: held-out intervals of hh_csprc",
+        "Held-out intervals of hh_csprc",
         rows,
         "A simulated Hodgkin-Huxley cell of 572 spikes (Hong, Robberechts and De Schutter, 2012). "
         "Each interval is predicted from its first spike and the stimulus. Target: at least 0.85 "
@@ -62,7 +62,7 @@ def test_gpe_sine(table, data):
         for name, values in measures.items()
     ]
     table(
-        "Phase response: 16 pallidal cells under sine currents",
+        "16 pallidal cells under sine currents",
         rows,
         "Recordings and reference curves of Erick Olivares, Charles Wilson and Joshua Goldberg. "
         "The floor on λ and the zero at the spike were developed on these cells, so this is no "

@@ -67,7 +67,7 @@ def test_grid(race, method, monkeypatch):
     lams = lam_grid(problem, grid)
     count = grid.n_folds * len(grid.rs) * len(grid.alphas) * len(lams)
     ratio = race(
-        f"Phase response: cross-validation grid of {method!r}, {count:,} lassos",
+        f"Cross-validation grid of {method!r}, {count:,} lassos",
         lambda: cross_validate(problem, grid, lams, 1)[0],
         {"scikit-learn lasso_path": lambda: scikit_learn_grid(problem, grid, lams)},
         kind="kernel",
@@ -93,7 +93,7 @@ def test_stretching(race):
     windows = stimulus, times[:-1] / DT, times[1:] / DT, 320
     expected = numpy_charges(*windows)
     race(
-        "Phase response: stretching 2,000 intervals onto 320 bins",
+        "Stretching 2,000 intervals onto 320 bins",
         lambda: binned_charge(*windows),
         {"NumPy": lambda: numpy_charges(*windows)},
         kind="kernel",
@@ -119,7 +119,7 @@ def test_phase_model(race):
         return result
 
     race(
-        "Phase response: predicting 2,000 intervals",
+        "Predicting 2,000 intervals",
         lambda: time_to_spike(stimulus, starts, starts + 2 * period, rates, z, 1 / 80),
         {"NumPy": numpy_times},
         kind="kernel",
@@ -145,7 +145,7 @@ def test_simulator(race):
         return np.array(times) * DT
 
     race(
-        "Phase response: simulating 2,000 spikes",
+        "Simulating 2,000 spikes",
         lambda: CELL.spike_times(stimulus, DT),
         {"SciPy lfilter": scipy_times},
         kind="kernel",
@@ -170,7 +170,7 @@ def test_whole_fit(race):
         return min(fits, key=lambda fit: fit[0])[1]
 
     race(
-        "Phase response: whole default fit of 1,000 spikes",
+        "Whole default fit of 1,000 spikes",
         lambda: PhaseResponse(n_bootstrap=0, n_jobs=1).fit(stimulus, times, DT).coef_,
         {"NumPy and scikit-learn LassoCV": scikit_learn},
         kind="fit",

@@ -28,7 +28,7 @@ def has_needle(observed: FloatArray) -> NDArray[np.bool_]:
     return (peak > 1.5 * rim) & (stabilise(peak) - stabilise(rim) > 2 * _CLEAR_Z)
 
 
-def blind_lags(observed: FloatArray) -> IntArray:
+def blind_lags(observed: FloatArray, needle: NDArray[np.bool_]) -> IntArray:
     """How many lags from zero on a needle or an electrode's dead time spoils, with their rim."""
     after, before, level = _sides(observed)
     folded = (after[:, : _HOLE_DEPTHS.size] + before[:, : _HOLE_DEPTHS.size]) / 2
@@ -38,4 +38,4 @@ def blind_lags(observed: FloatArray) -> IntArray:
     dead = 1 - np.sqrt(folded[:, 0] / np.maximum(level, 1e-9))
     spills = dead**2 / 2 * np.sqrt(level) > 1
     hole = np.where(missing**2 @ [1, 2, 2] > _CLEAR_Z**2, empty.sum(axis=1) + spills, 0)
-    return np.where(has_needle(observed), _NEEDLE_BLIND_LAGS, hole)
+    return np.where(needle, _NEEDLE_BLIND_LAGS, hole)

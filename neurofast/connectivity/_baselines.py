@@ -37,7 +37,8 @@ class Baselines:
         self.kept = strength / (1 + strength)  # [stiffness, mode], the share left in the residual
         self.log_determinants = -np.log(self.kept).sum(axis=1)
         self.atoms = shapes.atoms @ self.modes  # [atom, mode]
-        self.gram = (self.atoms * self.kept[:, None, :]) @ self.atoms.T
+        filters = self.kept[:, :, None] * self.atoms.T  # [stiffness, mode, atom]
+        self.gram, self.filters = self.atoms @ filters, filters.astype(np.float32, order="C")
 
 
 @lru_cache(maxsize=4)

@@ -5,14 +5,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp
 
 from neurofast._checks import FloatArray, IntArray
 from neurofast.connectivity._artefacts import blind_lags, has_needle
 from neurofast.connectivity._baselines import NETWORK_SHARE, NETWORK_SHARE_SD, Baselines, baselines
-from neurofast.connectivity._effect import fit_effect
-from neurofast.connectivity._evidence import Search
-from neurofast.connectivity._roots import mean_root, stabilise
+from neurofast.connectivity._effect import Effects
+from neurofast.connectivity._evidence import Search, misfit
+from neurofast.connectivity._roots import MEANS, ROOTS, mean_root, stabilise
 from neurofast.connectivity._shapes import Shapes
 
 _BATCH = 64  # pairs whose scores fit in cache
@@ -61,7 +60,7 @@ class Evidence(NamedTuple):
 
     @property
     def log_bayes_factor(self) -> FloatArray:
-        without, with_synapse = logsumexp(self.by_stiffness, axis=2).T
+        without, with_synapse = np.logaddexp.reduce(self.by_stiffness, axis=2).T
         return np.maximum(with_synapse - without, -1e3)
 
 
@@ -73,22 +72,34 @@ def concatenate(parts: list[Table]) -> Table:
 
 
 def weigh_evidence(pairs: Pairs, shapes: Shapes, prior: ShapePrior) -> Evidence:
-    blind = np.maximum(pairs.blind, blind_lags(pairs.observed))
+    needle = has_needle(pairs.observed)
+    blind = np.maximum(pairs.blind, blind_lags(pairs.observed, needle))
     pairs = pairs._replace(inflation=pairs.inflation * prior.dispersion)
     parts, order = [], []
     for width in np.unique(blind).tolist():
         model = baselines(shapes, min(width, shapes.lags.size // 4))
         search = Search(model.gram, prior.atom_weights(), shapes.n_forward)
+        effects = Effects(shapes, model, ROOTS, MEANS, NETWORK_SHARE_SD**-2)
         alike = np.flatnonzero(blind == width)
         for batch in np.split(alike, range(_BATCH, alike.size, _BATCH)):
-            parts.append(_weigh_batch(pairs.take(batch), shapes, model, search, prior))
+            parts.append(
+                _weigh_batch(
+                    pairs.take(batch), needle[batch], shapes, model, search, effects, prior
+                )
+            )
             order.append(batch)
     back = np.argsort(np.concatenate(order))
     return Evidence._make(field[back] for field in concatenate(parts))
 
 
 def _weigh_batch(
-    pairs: Pairs, shapes: Shapes, model: Baselines, search: Search, prior: ShapePrior
+    pairs: Pairs,
+    needle: NDArray[np.bool_],
+    shapes: Shapes,
+    model: Baselines,
+    search: Search,
+    effects: Effects,
+    prior: ShapePrior,
 ) -> Evidence:
     roots = stabilise(pairs.observed)
     # Scaled to the observed total, which also removes what the GLM made of slow common input.
@@ -102,42 +113,21 @@ def _weigh_batch(
     log_evidence = -0.5 * (
         rr - ur**2 / precision + np.log(precision) + model.log_determinants[:, None]
     )
-    kept = model.kept[:, None, :]
-    scores = (kept * (r - (ur / precision)[:, :, None] * u)) @ model.atoms.T
-    directions = (kept * u / np.sqrt(precision)[:, :, None]) @ model.atoms.T
+    # This product is most of the test's arithmetic, and a score needs few digits.
+    scores, directions = np.stack([r, u], dtype=np.float32)[:, None] @ model.filters
+    scores -= (ur / precision).astype(np.float32)[:, :, None] * directions
     middle = len(model.kept) // 2
-    predicted = directions[middle] * np.sqrt(precision[middle])[:, None]
-    variance, needle = model.gram[middle].diagonal(), has_needle(pairs.observed)
-    misfit = _misfit(scores[middle], predicted, variance, needle, shapes.n_forward)
-    inflation = pairs.inflation + misfit
+    predicted = directions[middle].copy()
+    directions *= (precision**-0.5).astype(np.float32)[:, :, None]
+    inflation = pairs.inflation + misfit(
+        scores[middle], predicted, model.gram[middle].diagonal(), needle, shapes.n_forward
+    )
     by_stiffness, by_shared, shape, mean_square, chosen = search.run(
         log_evidence + np.log(prior.stiffness)[:, None], scores, directions, inflation
     )
-    best = fit_effect(pairs.observed, pairs.inflation, shapes, model, r, u, chosen)
+    best = effects.fit(pairs.observed, roots, pairs.inflation, r, u, chosen)
     seen, mean = np.broadcast_to(model.seen, roots.shape), pairs.observed.mean(axis=1)
     return Evidence(by_stiffness, by_shared, shape, mean_square, *best, seen, mean)
-
-
-def _misfit(
-    scores: FloatArray,
-    predicted: FloatArray,
-    variance: FloatArray,
-    needle: NDArray[np.bool_],
-    n: int,
-) -> FloatArray:
-    """The variance that inexact shapes add to each of the `n` forward scores.
-
-    Without it strong synapses would cast false shadows. An effect no larger than the network
-    predicts stays below z = 2.5, and one in the other direction leaks 4% of its size. Events that
-    both units share bring their autocorrelogram to both sides, so there an effect must also
-    exceed its mirror image.
-    """
-    scale = np.sqrt(np.maximum(variance, 1e-3))
-    forward, reverse = np.split((scores / scale)[:, : 2 * n], 2, axis=1)
-    network = (predicted / scale)[:, :n]
-    network *= np.where(forward * network > 0, 0.4, 0.15)
-    mirror = 0.4 * reverse * (needle[:, None] & (forward * reverse > 0))
-    return network**2 + mirror**2 + (0.04 * np.abs(reverse).max(axis=1, keepdims=True)) ** 2
 
 
 def burst_inflation(autocorrelograms: FloatArray, counts: IntArray, shapes: Shapes) -> FloatArray:

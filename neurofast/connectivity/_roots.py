@@ -11,19 +11,12 @@ def stabilise(counts: FloatArray) -> FloatArray:
     return np.sqrt(counts) + np.sqrt(counts + 1)
 
 
-_MEANS = np.linspace(0, 3, 61) ** 2
-_ROOTS = poisson.pmf(np.arange(50), _MEANS[:, None]) @ stabilise(np.arange(50.0))
+MEANS = np.linspace(0, 3, 61) ** 2
+ROOTS = poisson.pmf(np.arange(50), MEANS[:, None]) @ stabilise(np.arange(50.0))
 
 
 def mean_root(mean: FloatArray) -> FloatArray:
     """What `stabilise` averages to at a Poisson mean."""
-    root, small = np.sqrt(4 * mean + 1), mean < _MEANS[-1]
-    root[small] = np.interp(mean[small], _MEANS, _ROOTS)
+    root, small = np.sqrt(4 * mean + 1), mean < MEANS[-1]
+    root[small] = np.interp(mean[small], MEANS, ROOTS)
     return root
-
-
-def mean_count(root: FloatArray) -> FloatArray:
-    """The inverse of `mean_root`."""
-    mean, small = (root**2 - 1) / 4, root < _ROOTS[-1]
-    mean[small] = np.interp(root[small], _ROOTS, _MEANS)
-    return mean

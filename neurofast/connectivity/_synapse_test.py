@@ -153,7 +153,7 @@ def _pilot_units(counts: IntArray) -> IntArray:
 
 def _summarise(evidence: Evidence, shapes: Shapes) -> FloatArray:
     """[quantity, pair]: log Bayes factor, sign, delay, excess and its standard deviation."""
-    inhibitory = evidence.shape.sum(axis=1).argmax(axis=1)
+    inhibitory = (np.ones(shapes.n_forward) @ evidence.shape).argmax(axis=1)
     posterior = evidence.shape[np.arange(inhibitory.size), :, inhibitory]
     delay = posterior @ shapes.synapses[0] / np.maximum(posterior.sum(axis=1), 1e-300)
     sign = 1 - 2 * inhibitory

@@ -9,7 +9,7 @@ Atoms are ordered forward, reverse, shared. An atom whose score is z has the Bay
 f(z) / phi(z), where f(z) is proportional to z^2 / (z^2 + TYPICAL_Z^2)^2 on its side of zero.
 """
 
-from libc.math cimport INFINITY, M_PI, exp, log, sqrt
+from libc.math cimport INFINITY, M_PI, exp, fabs, log, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -58,6 +58,41 @@ cdef inline double log_add(double a, double b) noexcept nogil:
     return a if b == -INFINITY else a + log(1 + exp(b - a))
 
 
+def misfit(
+    const float[:, ::1] scores, const float[:, ::1] predicted, variance, needle, int64_t n
+):
+    """The variance that inexact shapes add to each of the `n` forward scores.
+
+    Without it strong synapses would cast false shadows. An effect no larger than the network
+    predicts stays below z = 2.5, and one in the other direction leaks 4% of its size. Events that
+    both units share bring their autocorrelogram to both sides, so there an effect must also
+    exceed its mirror image.
+    """
+    cdef int64_t pair, a, n_pairs = scores.shape[0]
+    cdef const double[::1] scale = np.maximum(variance, LEAST_VARIANCE) ** -0.5
+    cdef const double[::1] mirrored = 0.4 * needle
+    if (
+        np.shape(predicted) != np.shape(scores) or mirrored.shape[0] != n_pairs
+        or not 2 * n <= scale.shape[0] == scores.shape[1]
+    ):
+        raise ValueError("The arrays' shapes do not match.")
+    result = np.empty((n_pairs, n))
+    cdef double[:, ::1] out = result
+    cdef double leak, forward, reverse, network
+    with nogil:
+        for pair in range(n_pairs):
+            leak = 0
+            for a in range(n, 2 * n):
+                leak = max(leak, 0.04 * fabs(scores[pair, a] * scale[a]))
+            for a in range(n):
+                forward, reverse = scores[pair, a], scores[pair, n + a] * scale[n + a]
+                network = predicted[pair, a] * scale[a]
+                network *= 0.15 + 0.25 * (forward * network > 0)
+                reverse *= mirrored[pair] * (forward * reverse > 0)
+                out[pair, a] = network * network + reverse * reverse + leak * leak
+    return result
+
+
 cdef class Search:
     """gram[stiffness, atom, atom] holds the atoms' inner products under each baseline.
 
@@ -100,8 +135,8 @@ cdef class Search:
     def run(
         self,
         const double[:, ::1] log_evidence,
-        const double[:, :, ::1] scores,
-        const double[:, :, ::1] directions,
+        const float[:, :, ::1] scores,
+        const float[:, :, ::1] directions,
         const double[:, ::1] inflation,
     ):
         """Search each pair.
@@ -148,17 +183,18 @@ cdef class Search:
         return tuple([np.asarray(array) for array in found])
 
     cdef void explore(
-        self, double evidence, const double* scores, const double* directions
+        self, double evidence, const float* scores, const float* directions
     ) noexcept nogil:
         cdef int64_t a, shared, reverse, further
         cdef double with_shared, with_reverse, gain, largest
         cdef const double* diagonal = &self.gram_diagonal[self.stiffness, 0]
         cdef double* variance = &self.variance[0, 0]
+        cdef double* score = &self.score[0, 0]
+        cdef double* direction = &self.direction[0, 0]
         for a in range(self.n_atoms):
-            variance[a] = diagonal[a] - directions[a] * directions[a]
-        memcpy(&self.score[0, 0], scores, self.n_atoms * sizeof(double))
-        memcpy(&self.direction[0, 0], directions, self.n_atoms * sizeof(double))
-        largest = self.kernel.largest(&self.atoms, self.n_atoms, &self.score[0, 0], variance)
+            score[a], direction[a] = scores[a], directions[a]
+            variance[a] = diagonal[a] - direction[a] * direction[a]
+        largest = self.kernel.largest(&self.atoms, self.n_atoms, score, variance)
         # Not even the best atom would bring this baseline near the stiffer ones.
         if evidence + 0.5 * largest < min(self.top_null, self.top_synapse + 3) + LOG_NEGLIGIBLE:
             return

@@ -132,8 +132,8 @@ static void ard(int64_t n_pairs, int n, const nf_ard *ard, const double *blocks,
         busy = 0;
         for (int lane = 0; lane < LANES; lane++) {
             if (left[lane]) {
-                const int changed = expect(n, ard, (double *)w + lane, LANES, precision + pair[lane] * n);
-                left[lane] = changed ? left[lane] - 1 : 0;
+                double *own = precision + pair[lane] * n;
+                left[lane] = expect(n, ard, (double *)w + lane, LANES, own) ? left[lane] - 1 : 0;
             }
             for (; !left[lane] && next < n_pairs; next++) {
                 const double *start = weights + next * n, *h = blocks + next * n * n;
@@ -227,7 +227,7 @@ static void add_products(int n_rows, int width, const double *z, double *core)
                 for (int m = 0; m < NF_PAD; m++)
                     sums[m] += *(const vec *)(row + k) * row[i + m];
             for (int m = 0; m < NF_PAD; m++)
-                *(loose_vec *)(core + (i + m) * width + k) += sums[m];
+                AT(core, (i + m) * width + k) += sums[m];
         }
 }
 
@@ -238,8 +238,8 @@ static void add_projection(int64_t n_rows, const nf_columns *q, const double *s,
         for (int k = 0; k < q->width; k += LANES) {
             vec total = splat(0);
             for (int64_t row = first; row < smaller(first + ROWS, n_rows); row++)
-                total += *(const loose_vec *)(q->values + row * q->stride + k) * s[row];
-            *(loose_vec *)(out + k) += total;
+                total += AT(q->values, row * q->stride + k) * s[row];
+            AT(out, k) += total;
         }
 }
 
@@ -254,7 +254,7 @@ static void combine(int64_t n_rows, const nf_columns *q, const double *u, double
     for (int64_t row = 0; row < n_rows; row++) {
         vec total = splat(0);
         for (int k = 0; k < q->width; k += LANES)
-            total += *(const loose_vec *)(q->values + row * q->stride + k) * *(const loose_vec *)(u + k);
+            total += AT(q->values, row * q->stride + k) * AT(u, k);
         out[row] = vec_sum(total);
     }
 }
@@ -289,7 +289,7 @@ static void eliminate(int64_t n_pairs, int n, double scale, const double *factor
                     const double *column = q->values + (first + lane) * n * q->stride + k * LANES;
                     vec total = splat(0);
                     for (int m = 0; m <= i; m++)
-                        total += *(const loose_vec *)(column + m * q->stride)
+                        total += AT(column, m * q->stride)
                             * ((const double *)r)[(i * n + m) * LANES + lane];
                     z[(lane * n + i) * n_vectors + k] = total;
                 }

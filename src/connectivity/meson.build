@@ -24,7 +24,7 @@ foreach set, flags : instruction_sets
   endforeach
 endforeach
 
-foreach name : ['_sweep', '_blocks', '_simulator', '_evidence', '_cells']
+foreach name : ['_sweep', '_blocks', '_simulator', '_evidence', '_effect', '_cells']
   py.extension_module(
     name, name + '.pyx',
     dependencies: [kernel_dep, random_dep],

@@ -65,7 +65,9 @@ cdef class QuasiNewton:
     def move(self, const double[:, ::1] weights, step, change):
         """Go to `weights`, which `step` reached while the gradient changed by `change`."""
         cdef double[:, ::1] s = np.array(step), y = np.array(change)
-        self.check(weights), self.check(s), self.check(y)
+        self.check(weights)
+        self.check(s)
+        self.check(y)
         cdef double[::1] work = np.empty(self.columns.shape[0] + self.columns.shape[1])
         with nogil:
             self.kernel.ideal(
@@ -120,7 +122,8 @@ cdef class QuasiNewton:
         """(R B R' + diag(precision))^-1 right, by Woodbury's identity."""
         out = np.array(right)
         cdef double[:, ::1] x = out
-        self.check(precision), self.check(x)
+        self.check(precision)
+        self.check(x)
         cdef int n = self.n_taus, size = self.n_units * n, i, k
         cdef int rank = self.n_modes + 2 * min(self.n_secants, SECANTS)
         cdef nf_columns q = self.leading(rank)
@@ -142,7 +145,7 @@ cdef class QuasiNewton:
                 for k in range(i + 1):
                     core[i * rank + k] = sums[i * q.width + k] + self.core_entry(i, k)
                     core[k * rank + i] = core[i * rank + k]
-            if rank and not solve_symmetric(rank, core, &pivots[0], u):
+            if rank and not solve_symmetric(rank, core, &pivots[0], u, 1):
                 rank = 0  # the blocks alone still lead downhill
             memset(u + rank, 0, (q.width - rank) * sizeof(double))
             self.kernel.combine(size, &q, u, v)

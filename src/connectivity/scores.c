@@ -4,8 +4,6 @@
 
 #include "vector.h"
 
-#define AT(array, index) (*(loose_vec *)((array) + (index)))
-
 /* The lanes of a vector that lie before `n`. */
 INLINE bits first_lanes(int64_t n)
 {
@@ -24,9 +22,10 @@ INLINE double greatest(vec x)
 static double largest(const nf_atoms *atoms, int64_t n_atoms, const double *score,
                       const double *variance)
 {
+    const vec least = splat(atoms->least_variance);
     vec top = splat(0);
     for (int64_t a = 0; a < n_atoms; a += LANES) {
-        const vec q = AT(score, a) * AT(score, a) / vec_max(AT(variance, a), splat(atoms->least_variance));
+        const vec q = AT(score, a) * AT(score, a) / vec_max(AT(variance, a), least);
         top = vec_max(choose(first_lanes(n_atoms - a), q, top), top);
     }
     return greatest(top);

@@ -38,6 +38,8 @@ typedef real loose_vec __attribute__((vector_size(VECTOR_BYTES), may_alias, alig
 typedef word bits __attribute__((vector_size(VECTOR_BYTES)));
 enum { LANES = VECTOR_BYTES / sizeof(real) };
 
+/* The vector that starts at any entry of an array. */
+#define AT(array, index) (*(loose_vec *)((array) + (index)))
 #define INLINE static inline __attribute__((always_inline))
 
 INLINE int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }

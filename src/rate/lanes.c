@@ -102,7 +102,8 @@ NF_INLINE void back(const nf_bank *restrict b, const nf_tape *restrict t, nf_adj
         second[i] = w * (mean * mean + t->variance[i]) + shrink * (2 * mean * kr + shrink * kg);
 
         rl -= gain * kr, rx -= gain * kr;
-        double bl = shift * rl - gain * gl, bx = shift * rx - gain * gx, bv = shift * rv - gain * gv;
+        double bl = shift * rl - gain * gl, bx = shift * rx - gain * gx;
+        double bv = shift * rv - gain * gv;
         double both = gain * gain * kg + w * (shift * shift - gain);
         a->w[i] = w;
         a->rl[i] = rl + w * shift, a->rx[i] = rx + w * shift, a->rv[i] = rv;
@@ -119,7 +120,8 @@ NF_INLINE void back(const nf_bank *restrict b, const nf_tape *restrict t, nf_adj
     moments[2] = weight * (mean * mean + spread * spread);
 }
 
-NF_INLINE void mix(const nf_bank *restrict b, nf_filter *restrict s, int n, const double *restrict stay)
+NF_INLINE void mix(const nf_bank *restrict b, nf_filter *restrict s, int n,
+                   const double *restrict stay)
 {
     n &= ~7;
     for (int i = 0; i < n; i++) {

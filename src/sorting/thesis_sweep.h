@@ -107,7 +107,8 @@ static double log_gain(const thesis_block *b, int k, const thesis_unit *unit)
 
 /* The difference of the two gains less the log of the draw, to within 0.06: its logarithm is read
  * off the bits. At an end of a unit's chain it is NaN. */
-INLINE double rough_margin(const thesis_block *b, int j, const thesis_unit *from, const thesis_unit *to)
+INLINE double rough_margin(const thesis_block *b, int j, const thesis_unit *from,
+                           const thesis_unit *to)
 {
     const both_sides peak = {from->peak, to->peak}, faded = {from->faded, to->faded};
     const both_sides mean = peak - faded * SIDES_OF(own_loss);

@@ -24,7 +24,7 @@ def test_search_matches_numpy_with_one_shared_atom(simd):
     residuals = rng.normal(size=(4, 30)) + 0.6 * atoms[6] + 0.4 * atoms[1]
     weights = np.vstack([rng.dirichlet(np.ones(6)).reshape(3, 2), np.zeros((3, 2)), [[0.3, 0]]])
     search = Search((atoms @ atoms.T)[None], weights, 3)
-    scores = (residuals @ atoms.T)[None]
+    scores = (residuals @ atoms.T)[None].astype(np.float32)
     evidence, _, posterior, _, _ = search.run(np.zeros((1, 4)), scores, 0 * scores, np.ones((4, 3)))
 
     def factors(candidates, prior):
