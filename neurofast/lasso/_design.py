@@ -21,6 +21,7 @@ class Design:
         self, X: Any, sample_weight: FloatArray, free: IntArray, fit_intercept: bool
     ) -> None:
         self._X, self._free, self._fit_intercept = X, free, fit_intercept
+        self.is_sparse = sparse.issparse(X)
         self._share = sample_weight / sample_weight.sum()
         self._root = np.sqrt(self._share)
         self._basis = self._root[None][: int(fit_intercept)]
@@ -76,7 +77,7 @@ class Design:
 
     def _rows(self, columns: IntArray) -> FloatArray:
         rows = self._X.T[columns]
-        return rows.toarray() if sparse.issparse(rows) else rows
+        return rows.toarray() if self.is_sparse else rows
 
     def _orthogonal(self, rows: FloatArray) -> FloatArray:
         return rows - np.dot(rows @ self._basis.T, self._basis) if len(self._basis) else rows

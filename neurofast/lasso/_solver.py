@@ -11,6 +11,7 @@ from neurofast.lasso._design import Design
 _FIRST_ETA = 100.0
 _FEW_COLUMNS = 100
 _MAX_PATH_COLUMNS = 1000  # of one Gram matrix for a whole path
+_MAX_WHOLE_COLUMNS = 2000  # of a working set that takes them all
 _GROWTH = 0.5  # of the working set, beyond the support
 _DESCENT = 0.4  # of the penalty in one round: a smaller one would fill the set with bad columns
 _ROUND_STEPS = 10
@@ -98,7 +99,7 @@ class _WorkingSet:
                 spare *= 2
             stage = min(stage, wanted)
             goal = max(_GAP_SHARE * self._gap(stage), tol / 2)
-            if self._is_dense():
+            if self._needs_most_columns():
                 stage, goal, spare = alpha, tol / 2, len(self._weights)
             self._renew(spare)
             path, _, steps, self._eta = dal_paths(
@@ -117,11 +118,12 @@ class _WorkingSet:
             self._measure()
         return gap, max(n_iter, 1)
 
-    def _is_dense(self) -> bool:
+    def _needs_most_columns(self) -> bool:
         """Whether so much of a tall design is in use that more rounds would cost more than all."""
         n_columns = len(self._weights)
-        is_tall = n_columns <= min(len(self._target) / 2, _MAX_PATH_COLUMNS * 2)
-        return bool(is_tall and np.count_nonzero(self.w) > n_columns / 8)
+        if self._design.is_sparse or n_columns > min(len(self._target) / 2, _MAX_WHOLE_COLUMNS):
+            return False
+        return bool(np.count_nonzero(self.w) > n_columns / 8)
 
     def _measure(self) -> None:
         """Update the residual and each column's pull: the alpha below which it would move."""

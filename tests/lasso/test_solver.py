@@ -166,3 +166,14 @@ def test_moments_give_the_fit_of_their_samples():
     edge = lassos.largest_lam(weights[1:]) * np.array([1.001, 0.999])
     entered = lassos.paths(weights[None, 1:], edge)[:, 0, :, 1:].any(axis=(0, 2))
     assert entered.tolist() == [False, True]
+
+
+@pytest.mark.parametrize("share", [0.3, 1e-3])
+def test_a_tall_design_matches_scikit_learn_with_few_or_most_columns_in_use(share):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(700, 300))
+    X[:, 7] = 1  # the intercept leaves nothing of it
+    y = X[:, :20].sum(axis=1) + rng.normal(size=700)
+    ours, peer = (solver(alpha=share, tol=1e-12).fit(X, y) for solver in (DALLasso, Lasso))
+    assert ours.converged_ and (np.count_nonzero(ours.coef_) > 250) == (share < 0.1)
+    np.testing.assert_allclose(ours.coef_, peer.coef_, atol=1e-6)
