@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurofast._checks import FloatArray
+from neurofast._trains import group_by_unit
 from neurofast.io._clock import Clock
 from neurofast.io._errors import option, some, warn
 from neurofast.io._labels import Labels
@@ -13,7 +14,6 @@ from neurofast.io._names import best_names, natural_key, rank, spelled_unit
 from neurofast.io._numbers import is_number, is_whole
 from neurofast.io._table import Table
 from neurofast.io._units import Units
-from neurofast.spikes import group_by_unit
 
 _FEW_SPIKES = 50
 Column = tuple[list[Any], NDArray[Any]]  # distinct labels, and each spike's position in them

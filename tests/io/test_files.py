@@ -251,6 +251,19 @@ def test_phy(phy):
     assert read_spikes(phy).electrodes.tolist() == [3, 3, 8]
 
 
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("Cluster_ID\tGROUP\r\n2\tNOISE\r\n5\t Good \r\n", "utf-16"),
+        ("group;cluster_id\nnoise.;2.0\nｇｏｏｄ;5.0\n", "utf-8-sig"),
+    ],
+)
+def test_phy_labels_as_a_spreadsheet_saves_them(phy, text, encoding):
+    (phy / "cluster_group.tsv").write_bytes(text.encode(encoding))
+    assert read_spikes(phy).ids.tolist() == [5, 7, 9]
+    assert read_spikes(phy, quality="good").ids.tolist() == [5]
+
+
 def test_phy_without_its_optional_files(phy):
     (phy / "cluster_group.tsv").write_text("cluster_id\tgroup\n")
     assert read_spikes(phy, quality="good").ids.tolist() == [2]
