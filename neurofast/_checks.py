@@ -18,7 +18,7 @@ _LARGEST = sys.float_info.max  # Python's integers go beyond
 
 
 def finite_array(values: Any, name: str, ndim: int | Collection[int] = 1) -> FloatArray:
-    """`values` as C-ordered float64. It may share memory with them, so do not write to it."""
+    """`values` as aligned, C-ordered float64. It may share their memory: do not write to it."""
     try:
         if np.ma.is_masked(values) or np.asarray(values).dtype.kind in "cmM":
             raise TypeError("it is masked, complex or a date")
@@ -33,7 +33,7 @@ def finite_array(values: Any, name: str, ndim: int | Collection[int] = 1) -> Flo
         )
     if not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinite values; remove them first.")
-    return array
+    return array if array.flags.aligned else array.copy()
 
 
 def in_seconds(times: Any, name: str) -> Any:
