@@ -41,9 +41,31 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()  # finding the libraries takes milliseconds
 
 
+class _BlasLimit:
+    """The limit is the whole process's, so of fits that overlap, only the last may lift it."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+_BLAS_LIMIT = _BlasLimit()
+
+
 def single_threaded_blas() -> AbstractContextManager[Any]:
     """Keep BLAS on one thread: no oversubscription, and sums that do not depend on n_jobs."""
-    return _controller().limit(limits=1, user_api="blas")
+    return _BLAS_LIMIT
 
 
 def map_threads(

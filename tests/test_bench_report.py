@@ -2,7 +2,7 @@ from bench import report
 
 
 def race(ratio):
-    return {"case.json": [{"title": "A case", "ratio": ratio}]}
+    return {"case.json": [{"part": "rate", "title": "A case", "ratio": ratio}]}
 
 
 def test_a_fallen_ratio_is_a_regression(capsys):
