@@ -55,14 +55,20 @@ def table(_record):
     return record
 
 
-def _best_time(function, rounds):
-    """The least of `rounds` timings, fewer once they have taken five seconds."""
-    times = []
-    while len(times) < rounds and sum(times) < 5:
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+def _take_turns(contestants, rounds):
+    """The least time of each of {name: function}, and its result.
+
+    A shared machine has slow spells of a second or so, which turns spread over all alike. A turn
+    lasts a tenth of a second or more, and a contestant sits out once it has had five seconds.
+    """
+    times, results = {name: [] for name in contestants}, {}
+    for _ in range(rounds):
+        for name, function in contestants.items():
+            end = time.perf_counter() + 0.1 * (sum(times[name]) < 5)
+            while (start := time.perf_counter()) < end:
+                results[name] = function()
+                times[name].append(time.perf_counter() - start)
+    return {name: min(each) for name, each in times.items()}, results
 
 
 def _peak_bytes(function):
@@ -84,20 +90,19 @@ def race(benchmark, _record):
     """
 
     def run(
-        title, ours, peers, *, kind, accuracy, metric, method, target=None, threads=1, rounds=5
+        title, ours, peers, *, kind, accuracy, metric, method, target=None, threads=1, rounds=9
     ):
+        peers = {name: p if isinstance(p, tuple) else (p, 1) for name, p in peers.items()}
         with threadpool_limits(threads):
             peak = _peak_bytes(ours)
-            result = benchmark.pedantic(ours, rounds=rounds)
-            seconds = benchmark.stats.stats.min
-            rivals = {}
-            for name, peer in peers.items():
-                function, factor = peer if isinstance(peer, tuple) else (peer, 1)
-                peer_seconds, peer_result = _best_time(function, rounds)
-                rivals[name] = {
-                    "seconds": peer_seconds * factor,
-                    "accuracy": float(accuracy(peer_result)),
-                }
+            result = benchmark.pedantic(ours, rounds=min(rounds, 3))
+            functions = {name: function for name, (function, _) in peers.items()}
+            least, results = _take_turns({None: ours} | functions, rounds)
+            rivals = {
+                name: {"seconds": least[name] * factor, "accuracy": float(accuracy(results[name]))}
+                for name, (_, factor) in peers.items()
+            }
+        seconds = least[None]
         ratio = float(np.min([rival["seconds"] for rival in rivals.values()]) / seconds)
         _record(
             kind=kind,

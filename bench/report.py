@@ -30,8 +30,9 @@ INTRODUCTION = """\
 | `make bench-save` | Saves the last results and rewrites this page |
 
 A speed-up is the fastest peer's time over ours, in one run with equal threads. Below 1, we lose.
-Each time is the least of a few rounds. Memory is our peak, as `tracemalloc` sees it. The machine is
-a shared virtual one, whose timings vary by about a quarter from run to run.
+Contestants take turns, and each time is the least of several. Memory is our peak, as `tracemalloc`
+sees it. The machine is a shared virtual one: timings vary by about a quarter from run to run, and
+can double for seconds at a time.
 """
 
 

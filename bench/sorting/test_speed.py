@@ -56,7 +56,7 @@ def test_joint_sweep(race):
         metric="% of labels right",
         method="Three units and the outlier class. The peer is the same O(1) algorithm on lists.",
         target=100,
-        rounds=40,  # a sweep takes milliseconds, so one disturbance could spoil five
+        rounds=20,
     )
     assert ratio >= 100
 
@@ -81,7 +81,7 @@ def test_thesis_sweep(race):
         metric="% of labels right",
         method="Three units, from the true labels. The peer is the same O(1) algorithm on lists.",
         target=100,
-        rounds=40,  # a sweep takes milliseconds, so one disturbance could spoil five
+        rounds=20,
     )
     assert ratio >= 100
 

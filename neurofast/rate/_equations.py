@@ -63,5 +63,5 @@ def forward_backward(
 def _floats(values: ArrayLike, name: str, ndim: int = 1) -> FloatArray:
     """Spares a ready array the search for NaN, which shows in the result anyway."""
     if type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == ndim:
-        return np.require(values, requirements="CA")
+        return np.require(values, requirements=["C", "A"])
     return finite_array(values, name, ndim)
