@@ -24,11 +24,12 @@ INTRODUCTION = """\
 
 | Command | Does |
 |---|---|
-| `make bench` | Races each hot loop and whole fit against its peers, and prints one table |
-| `make bench-long` | Runs the long experiments below |
+| `make bench` | Races each hot loop and whole fit against its peers, in one table (4 minutes) |
+| `make bench-long` | Runs the long races, and the experiments below (50 minutes) |
 | `make bench-compare` | Fails if a ratio of the last run is below {fall} of the saved one |
 | `make bench-save` | Saves the last results and rewrites this page |
 
+A benchmark that misses its target fails, and its figures are shown all the same.
 A speed-up is the fastest peer's time over ours, in one run with equal threads. Below 1, we lose.
 Contestants take turns, and each time is the least of several. Memory is our peak, as `tracemalloc`
 sees it. The machine is a shared virtual one: timings vary by about a quarter from run to run, and
