@@ -3,7 +3,7 @@ VENV := $(CURDIR)/.venv
 BIN := $(VENV)/bin
 # An editable install recompiles on import, for which it needs the build tools on PATH.
 export PATH := $(BIN):$(PATH)
-PIP := "$(BIN)/python" -m pip install --quiet
+PIP := "$(BIN)/python" -m pip install --quiet $(PIP_FLAGS)
 PYTEST := "$(BIN)/python" -m pytest
 REPORT := "$(BIN)/python" bench/report.py
 

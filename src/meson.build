@@ -2,6 +2,7 @@ cc = meson.get_compiler('c')
 
 add_project_arguments(
   '-X', 'boundscheck=False,wraparound=False,cdivision=True,initializedcheck=False',
+  '-X', 'auto_pickle=False,binding=False',  # neither is used, and both take long to compile
   '-I', meson.current_source_dir(),
   '--shared=neurofast._cyutility',
   language: 'cython',

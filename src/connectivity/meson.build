@@ -20,6 +20,7 @@ foreach set, flags : instruction_sets
       name, table[0],
       c_args: flags + ['-DNF_KERNEL=' + name, '-DNF_SINGLE=@0@'.format(table[1])],
       gnu_symbol_visibility: 'hidden',
+      override_options: ['optimization=3'],  # in any build: unoptimised vectors are very slow
     )
   endforeach
 endforeach

@@ -29,7 +29,7 @@ FITS = {
     "ConnectivityGLM": ({"taus": TAUS, "max_delay": 0.002}, {"spikes": TRAINS}),
     "SwitchingRate": ({"max_states": 2, "max_iter": 30}, {"spikes": TRAINS}),
     "PhaseResponse": ({"n_harmonics": 2, "alpha": GRID[:2], "n_bootstrap": 4}, SWEEP),
-    "SpikeSorter": ({"n_units": 3, "max_iter": 6}, {"waveforms": WAVEFORMS, "times": TIMES}),
+    "SpikeSorter": ({"max_iter": 6}, {"waveforms": WAVEFORMS, "times": TIMES}),
     "DALLasso": ({"alpha": 0.1, "weights": GRID[:4]}, {"X": X, "y": Y, "sample_weight": Y**2}),
     "DALLassoCV": ({"alphas": GRID, "weights": GRID[:4]}, {"X": X, "y": Y}),
 }
@@ -37,7 +37,7 @@ OTHER_METHODS = [
     ("ConnectivityGLM", {"prior": "ridge", "solver": "lbfgs", "detection": "efficacy"}),
     ("SwitchingRate", {"method": "paper"}),
     ("PhaseResponse", {"method": "joint"}),
-    ("SpikeSorter", {"method": "paper"}),
+    ("SpikeSorter", {"method": "paper", "n_units": 3}),
 ]
 ARGUMENTS = {
     "load": {"path": "fit.npz"},
