@@ -91,9 +91,8 @@ def select(problem: Problem, grid: Grid, n_jobs: int | None) -> Selection:
     i, j, k = _choose(errors, grid.rs, lams >= floors[:, None])
     r, alpha, lam = float(grid.rs[i]), float(grid.alphas[j]), float(lams[k])
     training = 1 - fold_blocks(len(problem.sizes), grid.n_folds)
-    coefs, done = refit(
-        problem, np.vstack([np.ones(len(problem.sizes)), training]), r, alpha, lam, n_jobs
-    )
+    counts = np.vstack([np.ones(len(problem.sizes)), training])
+    coefs, done = refit(problem, counts, r, alpha, lam, n_jobs)
     return Selection(
         problem=problem,
         lams=lams,
@@ -141,10 +140,9 @@ def refit(
     """Fourier coefficients for each row of counts [fit, block], and whether all converged."""
     if not len(counts):
         return np.empty((0, len(problem.shapes))), True
-    weights, first = (
-        problem.orders[None] ** alpha,
-        MomentLassos(problem.training(counts[:1], r), GAP),
-    )
+    weights = problem.orders[None] ** alpha
+    # The fits are alike, so one is reached along a path and all start from it.
+    first = MomentLassos(problem.training(counts[:1], r), GAP)
     near = first.paths(weights, lam * np.array([27.0, 9, 3, 1]))[0, 0, -1]
 
     def solve(rows: FloatArray) -> tuple[FloatArray, bool]:
