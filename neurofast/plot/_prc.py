@@ -6,6 +6,7 @@ import numpy as np
 
 from neurofast.plot._figure import new_figure
 from neurofast.prc._basis import bin_centres
+from neurofast.prc._estimator import JOINT_METHODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +58,7 @@ def _draw_surface(axes: "Axes", fit: "PhaseResponse") -> None:
     )
     axes.plot(np.log10(fit.lam_), fit.alpha_, "x", color="C3", markersize=9, markeredgewidth=2)
     axes.figure.colorbar(mesh, ax=axes, label="above the least (%)")
-    mixing = f" at r = {fit.r_:g}" if fit.method in ("joint", "paper") else ""
+    mixing = f" at r = {fit.r_:g}" if fit.method in JOINT_METHODS else ""
     axes.set(xlabel="log₁₀ λ", ylabel="α", yticks=fit.alphas_, title=f"Held-out error{mixing}")
 
 

@@ -31,8 +31,8 @@ from neurofast.prc._sweeps import as_sweeps
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-METHODS = ("regression", "wsta", "joint", "paper")
-_JOINT = ("joint", "paper")
+JOINT_METHODS = ("joint", "paper")
+METHODS = ("regression", "wsta", *JOINT_METHODS)
 _ALPHAS = (0, 0.5, 1, 1.5, 2)
 _RS = (0, 0.25, 0.5, 0.75, 0.9, 1)
 _MAX_ALPHA, _MAX_BOOTSTRAP = 10, 100_000
@@ -249,7 +249,7 @@ class PhaseResponse(Estimator):
             whole_number(self.n_points, "n_points", 2 * n_harmonics + 1, MAX_POINTS)
             if pinned:
                 raise ValueError("zero_at_spike needs method='regression'.")
-        if self.r is not None and self.method not in _JOINT:
+        if self.r is not None and self.method not in JOINT_METHODS:
             raise ValueError("r weighs the two averages of method='joint'; use that, or r=None.")
         whole_number(self.n_bootstrap, "n_bootstrap", 0, _MAX_BOOTSTRAP)
         whole_number(self.max_iter, "max_iter", 0)
@@ -258,7 +258,7 @@ class PhaseResponse(Estimator):
         lams = None if self.lam is None else _values(self.lam, "lam", np.inf)[::-1].copy()
         if lams is not None and lams[-1] == 0:
             raise ValueError("lam must be positive.")
-        default_rs = _RS if self.method in _JOINT else 1
+        default_rs = _RS if self.method in JOINT_METHODS else 1
         return Grid(
             _values(default_rs if self.r is None else self.r, "r", 1),
             _values(_ALPHAS if self.alpha is None else self.alpha, "alpha", _MAX_ALPHA),

@@ -22,6 +22,7 @@ from neurofast._checks import (
 )
 from neurofast._saving import Estimator
 from neurofast._threads import map_threads, progress_bar, single_threaded_blas, thread_count
+from neurofast._trains import positions
 from neurofast.io import as_spike_trains
 from neurofast.rate._changes import change_points, in_order_of_appearance, state_path
 from neurofast.rate._grid import MAX_CELLS, Grid, Train, choose_bin, observed_trains
@@ -184,11 +185,10 @@ class SwitchingRate(Estimator):
         """
         check_is_fitted(self)
         grid = Grid.over(self._spikes.epochs, self.bin_size_)
-        ids = self.ids_.tolist()
         chosen = self._spikes if unit is None else self._spikes.select([unit])
-        rates = np.broadcast_to(self.rate_, (len(ids), self.times_.size))
-        shapes = np.broadcast_to(self.shape_, len(ids))
-        rows = [ids.index(each) for each in chosen.ids.tolist()]
+        rates = np.broadcast_to(self.rate_, (self.ids_.size, self.times_.size))
+        shapes = np.broadcast_to(self.shape_, self.ids_.size)
+        rows = positions(self.ids_, chosen.ids.tolist())
         intervals = [
             rescaled_intervals(grid, train, rates[row])
             for train, row in zip(observed_trains(chosen), rows, strict=True)

@@ -179,13 +179,13 @@ class StateSearch:
         moves = np.bincount(labels[:-1] * size + labels[1:], minlength=size**2)
         pairs = moves.reshape(size, size).astype(np.float64)
         initial, trace = np.full(size, 1 / size), [np.inf]
-        both = np.vstack([self.counts, self.exposure])
+        both = np.vstack([self.counts, self.exposure]) if flat.all() else None
         # Any relabelling of the states is the same model.
         constant = _log_beta(prior) - gammaln(size + 1)
         for _ in range(self.max_iter):
             transition = pairs + prior
             transition /= transition.sum(axis=1, keepdims=True)
-            if flat.all():
+            if both is not None:
                 # One product: with a single neuron, each half alone would miss BLAS.
                 emission = both.T @ np.concatenate([levels, -np.exp(levels)])
             else:
