@@ -20,6 +20,7 @@ lint: .venv/with-lint
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/cython-lint" src
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 # A missed target fails its benchmark, and the table is printed all the same.
 bench: .venv/with-bench
@@ -47,7 +48,7 @@ clean:
 
 .venv/build-tools:
 	$(PYTHON) -m venv .venv
-	$(PIP) meson-python ninja "Cython>=3.1" numpy scipy build
+	$(PIP) meson-python ninja "Cython>=3.1" numpy scipy build wheel
 	touch $@
 
 .venv/with-%: pyproject.toml .venv/build-tools

@@ -1,6 +1,5 @@
 """Fast estimators for spike trains: connectivity, rates, phase response and sorting."""
 
-from importlib import metadata as _metadata
 from importlib import util as _util
 
 if _util.find_spec("neurofast._simd") is None:
@@ -9,6 +8,7 @@ if _util.find_spec("neurofast._simd") is None:
         "Start Python in another folder, or run `make demo` here and activate .venv."
     )
 
+from neurofast._core.version import VERSION as _VERSION
 from neurofast._saving import load
 from neurofast.connectivity import ConnectivityGLM
 from neurofast.io import read_spikes
@@ -18,7 +18,7 @@ from neurofast.rate import SwitchingRate
 from neurofast.sorting import SpikeSorter
 from neurofast.spikes import SpikeTrains
 
-__version__ = _metadata.version("neurofast")
+__version__ = _VERSION
 __all__ = [
     "ConnectivityGLM",
     "DALLasso",

@@ -8,14 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from neurofast._checks import (
+from neurofast._core.checks import (
     FloatArray,
     finite_array,
     finite_time,
     in_seconds,
     plain_array,
 )
-from neurofast._trains import group_by_unit, inside, listing, positions, read_only, sorted_train
+from neurofast._core.trains import (
+    group_by_unit,
+    inside,
+    listing,
+    positions,
+    read_only,
+    sorted_train,
+)
 
 __all__ = ["SpikeTrains"]
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from neurofast import SpikeTrains
-from neurofast._saving import _decode, _encode
+from neurofast._saving.codec import decode, encode
 
 
 def test_times_are_sorted_and_the_input_is_left_alone():
@@ -81,7 +81,7 @@ def test_two_halves_share_out_the_spikes(times, cut):
 def test_electrodes_follow_their_units(electrodes):
     spikes = SpikeTrains([[1], [2], [3]], ids=[7, 8, 9], electrodes=electrodes)
     arrays = {}
-    spikes = _decode(_encode(spikes, "spikes", arrays), arrays)
+    spikes = decode(encode(spikes, "spikes", arrays), arrays)
     kept = spikes.select([9, 7]).restrict(1, 2).electrodes
     assert kept is None if electrodes is None else kept.tolist() == electrodes[::-2]
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import norm
 
-from neurofast.connectivity._binning import bin_spikes
-from neurofast.connectivity._sweep import observed_correlograms
+from neurofast.connectivity._design._sweep import observed_correlograms
+from neurofast.connectivity._design.binning import bin_spikes
 
 REACH, DELAYS = 60, 20
 

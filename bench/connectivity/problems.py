@@ -6,7 +6,7 @@ import numpy as np
 
 import neurofast as nf
 from neurofast import connectivity as nc
-from neurofast.connectivity._binning import bin_spikes
+from neurofast.connectivity._design.binning import bin_spikes
 
 BIN, TAUS = 0.001, 0.001 * 2.0 ** np.arange(8)
 

@@ -6,7 +6,7 @@ from sklearn.metrics import average_precision_score, matthews_corrcoef
 import neurofast as nf
 from bench.connectivity.correlogram import smoothed_correlogram
 from bench.connectivity.timed_fit import timed_fit
-from tests.connectivity import scenarios
+from tests.connectivity.synapses import scenarios
 
 pytestmark = pytest.mark.long
 

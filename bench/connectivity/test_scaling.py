@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 import neurofast as nf
 from bench.connectivity.problems import BIN, TAUS, DenseProblem, reference_spikes, sparse_network
-from neurofast.connectivity._binning import bin_spikes
-from neurofast.connectivity._passes import Design
-from neurofast.connectivity._sweep import lane_count
+from neurofast.connectivity._design._sweep import lane_count
+from neurofast.connectivity._design.binning import bin_spikes
+from neurofast.connectivity._design.passes import Design
 
 pytestmark = pytest.mark.long
 

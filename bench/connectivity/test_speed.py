@@ -12,8 +12,8 @@ from bench.connectivity.problems import (
     ridge_fit,
     sparse_network,
 )
-from neurofast.connectivity._binning import bin_spikes
-from neurofast.connectivity._passes import Design
+from neurofast.connectivity._design.binning import bin_spikes
+from neurofast.connectivity._design.passes import Design
 
 REFERENCE = (
     "The first 600 s of ren20 (Ren et al. 2020): 20 units, 1 ms bins, 8 time constants, ridge 1. "

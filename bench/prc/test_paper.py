@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from neurofast.plot._figure import new_figure
+from neurofast._core.figure import new_figure
 from neurofast.prc import PhaseResponse, SpikeResponseModel
 
 pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore:The curve predicts nothing")]

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 from sklearn.linear_model import LassoCV, lasso_path
 
-from neurofast._threads import single_threaded_blas
+from neurofast._core.threads import single_threaded_blas
 from neurofast.prc import PhaseResponse, SpikeResponseModel, fourier_basis, penalty_weights
 from neurofast.prc._averaging import Averages, AveragingProblem
 from neurofast.prc._charge import binned_charge

@@ -8,8 +8,8 @@ import pytest
 
 from bench.sorting.cases import SAMPLING_RATE, mixture_by_bic, percent_right
 from neurofast.sorting import SpikeSorter, simulate_spikes
-from neurofast.sorting._events import make_events, peak_sizes, principal_basis
-from neurofast.sorting._model import Model
+from neurofast.sorting._model.mixture import Model
+from neurofast.sorting._spikes.events import make_events, peak_sizes, principal_basis
 from neurofast.sorting._thesis_kernel import Likelihood
 from tests.sorting.oracles import joint_sweep, thesis_sweep
 

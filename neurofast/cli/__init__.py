@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
-from neurofast import __version__
+from neurofast._core.version import VERSION
 
 __all__ = ["main"]
 
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The exit status is 0, 2 for bad input, or 130 after Ctrl-C."""
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="neurofast", description="Fast spike-train estimators.")
-    parser.add_argument("--version", action="version", version=f"neurofast {__version__}")
+    parser.add_argument("--version", action="version", version=f"neurofast {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)

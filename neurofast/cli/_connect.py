@@ -5,8 +5,8 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from neurofast._extras import require
-from neurofast._files import write_csv
+from neurofast._core.extras import require
+from neurofast._core.files import write_csv
 from neurofast.cli._options import add_spike_input, read_spike_input
 from neurofast.cli._output import add_common_options, output_folder, save_figure
 from neurofast.connectivity import ConnectivityGLM

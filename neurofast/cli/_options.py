@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from neurofast.io import Signal, Snippets, read_signal, read_snippets, read_spikes
-from neurofast.io._kind import KINDS, kinds_in
-from neurofast.io._names import TIME_UNITS
+from neurofast.io._common.kinds import KINDS
+from neurofast.io._common.names import TIME_UNITS
+from neurofast.io._common.request import LAYOUTS
+from neurofast.io._kind import holds_snippets, kinds_in
 from neurofast.io._read_signal import read_segments
-from neurofast.io._request import LAYOUTS
-from neurofast.io._snippets import holds_snippets
 from neurofast.spikes import SpikeTrains
 
 

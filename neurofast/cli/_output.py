@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from neurofast._files import atomic_write
-from neurofast.plot._figure import close_figure
+from neurofast._core.figure import close_figure
+from neurofast._core.files import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import numpy as np
 
-from neurofast._files import write_csv
+from neurofast._core.files import write_csv
 from neurofast.cli._output import add_common_options, output_folder, save_figure
 from neurofast.cli._prc_input import add_prc_input, read_prc_input
 from neurofast.prc import PhaseResponse

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from neurofast._checks import FloatArray, finite_array, positive_number
+from neurofast._core.checks import FloatArray, finite_array, positive_number
 from neurofast.cli._options import add_signal_input, read_signal_input
 from neurofast.io import Signal, read_spikes
-from neurofast.io._errors import reading, some
-from neurofast.io._formats import ARRAY_FORMATS, existing_path, file_format, read_arrays
+from neurofast.io._common.errors import reading, some
+from neurofast.io._common.paths import existing_path
+from neurofast.io._formats.arrays import is_array_file, read_arrays
 from neurofast.prc._voltage import spikes_of_sweeps
 
 # For each role, patterns for the start of its name and for its unit.
@@ -82,8 +83,7 @@ def _variables(path: Path) -> dict[str, Any]:
     """Those of a NumPy or MATLAB file; none for the other formats."""
     source = existing_path(path)
     with reading(source):
-        kind = file_format(source)
-        return read_arrays(source, kind) if kind in ARRAY_FORMATS else {}
+        return read_arrays(source) if is_array_file(source) else {}
 
 
 def _sweeps(args: Namespace, role: str, name: str | None, alone: bool) -> list[Signal]:

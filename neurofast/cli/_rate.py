@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from neurofast._files import write_csv
-from neurofast._threads import progress_bar, thread_count
+from neurofast._core.files import write_csv
+from neurofast._core.threads import progress_bar, thread_count
 from neurofast.cli._options import add_spike_input, read_spike_input
 from neurofast.cli._output import add_common_options, output_folder, save_figure
 from neurofast.rate import SwitchingRate

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from neurofast._checks import FloatArray
-from neurofast._extras import require
-from neurofast._files import write_csv
-from neurofast._report import _sections as show
-from neurofast._report._page import Section, write_page
-from neurofast._threads import thread_count
+from neurofast._core.checks import FloatArray
+from neurofast._core.extras import require
+from neurofast._core.files import write_csv
+from neurofast._core.threads import thread_count
 from neurofast.cli._connect import describe_network, write_network
 from neurofast.cli._options import add_any_input, read_any_input
 from neurofast.cli._output import add_common_options, output_folder
 from neurofast.cli._rate import fit_separately, write_fit, write_tables
+from neurofast.cli._report import sections as show
+from neurofast.cli._report.page import Section, write_page
 from neurofast.cli._sort import add_sorting_options, sort_recording, unit_table, write_sorting
 from neurofast.connectivity import ConnectivityGLM
 from neurofast.io import Signal, Snippets

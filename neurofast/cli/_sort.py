@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from neurofast._files import write_csv
+from neurofast._core.files import write_csv
 from neurofast.cli._options import add_recording_input, read_recording_input
 from neurofast.cli._output import add_common_options, output_folder, save_figure
 from neurofast.io import Signal, Snippets
 from neurofast.sorting import SpikeSorter
-from neurofast.sorting._detection import BAND, POLARITIES, THRESHOLD
+from neurofast.sorting._detect.detector import BAND, POLARITIES, THRESHOLD
 from neurofast.sorting._sorter import METHODS
 
 

@@ -12,8 +12,11 @@ from neurofast.connectivity._equations import (
     traces,
 )
 from neurofast.connectivity._glm import ConnectivityGLM
-from neurofast.connectivity._hodgkin_huxley import layered_network, simulate_hodgkin_huxley
-from neurofast.connectivity._simulation import random_network, simulate_network
+from neurofast.connectivity._simulation.hodgkin_huxley import (
+    layered_network,
+    simulate_hodgkin_huxley,
+)
+from neurofast.connectivity._simulation.network import random_network, simulate_network
 
 __all__ = [
     "ConnectivityGLM",

@@ -1,36 +1,24 @@
 """A fitted network as a table of edges, for NumPy, pandas and NetworkX."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neurofast._extras import require
-
-if TYPE_CHECKING:
-    from neurofast.connectivity._glm import ConnectivityGLM
+from neurofast._core.extras import require
 
 
-def edge_table(net: "ConnectivityGLM", all_pairs: bool) -> NDArray[Any]:
-    tested = hasattr(net, "zscore_")
-    post, pre = np.nonzero(~np.eye(len(net.ids_), dtype=bool) if all_pairs else net.connections_)
-    order = np.argsort(
-        -np.abs((net.zscore_ if tested else net.efficacy_)[post, pre]), kind="stable"
-    )
+def edge_table(
+    ids: NDArray[Any], matrices: Mapping[str, NDArray[Any]], all_pairs: bool
+) -> NDArray[Any]:
+    """A column for each [post, pre] matrix, and a row for each call or each pair."""
+    post, pre = np.nonzero(~np.eye(len(ids), dtype=bool) if all_pairs else matrices["sign"])
+    strength = matrices.get("zscore", matrices["efficacy"])
+    order = np.argsort(-np.abs(strength[post, pre]), kind="stable")
     at = post[order], pre[order]
-    columns = {"pre": net.ids_[at[1]], "post": net.ids_[at[0]], "sign": net.connections_[at]}
-    columns["efficacy"] = net.efficacy_[at]
-    if tested:
-        columns |= {
-            "zscore": net.zscore_[at],
-            "pvalue": net.pvalue_[at],
-            "delay": net.delay_[at],
-            "effect": net.effect_[at],
-            "effect_lower": net.effect_interval_[at][:, 0],
-            "effect_upper": net.effect_interval_[at][:, 1],
-        }
-        if all_pairs:
-            columns["undetermined"] = net.undetermined_[at]
+    columns = {"pre": ids[at[1]], "post": ids[at[0]]}
+    columns |= {name: matrix[at] for name, matrix in matrices.items()}
     table = np.empty(order.size, [(name, column.dtype) for name, column in columns.items()])
     for name, column in columns.items():
         table[name] = column

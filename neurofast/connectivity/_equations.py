@@ -11,12 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.signal import lfilter
 
-from neurofast._checks import FloatArray, finite_array, in_seconds, positive_number, positive_time
-from neurofast._threads import single_threaded_blas
-from neurofast.connectivity._binning import bin_spikes, epoch_edges
-from neurofast.connectivity._memory import memory_budget, refuse_beyond
-from neurofast.connectivity._passes import Design, Evaluation, Order
-from neurofast.connectivity._sweep import ExpectedCounts
+from neurofast._core.checks import (
+    FloatArray,
+    finite_array,
+    in_seconds,
+    positive_number,
+    positive_time,
+)
+from neurofast._core.memory import memory_budget, refuse_beyond
+from neurofast._core.threads import single_threaded_blas
+from neurofast.connectivity._design._sweep import ExpectedCounts
+from neurofast.connectivity._design.binning import bin_spikes, epoch_edges
+from neurofast.connectivity._design.passes import Design, Evaluation, Order
 from neurofast.io import as_spike_trains
 from neurofast.spikes import SpikeTrains
 

@@ -8,31 +8,33 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from neurofast._checks import FloatArray, flag
-from neurofast._extras import require
-from neurofast._files import PathLike
-from neurofast._saving import Estimator
-from neurofast._threads import single_threaded_blas
-from neurofast._trains import positions
+from neurofast._core.checks import FloatArray, flag
+from neurofast._core.extras import require
+from neurofast._core.files import PathLike
+from neurofast._core.threads import single_threaded_blas
+from neurofast._core.trains import positions
+from neurofast._saving import Estimator, State
 from neurofast.connectivity import _equations
-from neurofast.connectivity._binning import bin_spikes, epoch_edges
-from neurofast.connectivity._calibration import discoveries
-from neurofast.connectivity._checkpoint import Checkpoint
-from neurofast.connectivity._diagnostics import warn_unbounded, warn_unconverged
+from neurofast.connectivity._design.binning import bin_spikes, epoch_edges
+from neurofast.connectivity._design.passes import Design
 from neurofast.connectivity._edges import directed_graph, edge_table
-from neurofast.connectivity._network_fit import fit_network
-from neurofast.connectivity._options import plan_fit
-from neurofast.connectivity._pair_model import ShapePrior, weigh_evidence
-from neurofast.connectivity._passes import Design
-from neurofast.connectivity._priors import VANISHING_RIDGE, Ridge
-from neurofast.connectivity._shapes import Shapes
-from neurofast.connectivity._simulation import simulate_network
-from neurofast.connectivity._synapse_test import Findings, PairSource, find_synapses
-from neurofast.connectivity._workers import Threads, Workers
+from neurofast.connectivity._fit.checkpoint import Checkpoint
+from neurofast.connectivity._fit.diagnostics import warn_unbounded, warn_unconverged
+from neurofast.connectivity._fit.network import fit_network
+from neurofast.connectivity._fit.priors import VANISHING_RIDGE, Ridge
+from neurofast.connectivity._plan import plan_fit
+from neurofast.connectivity._plot import NetworkView, plot_network, plot_pair, plot_responses
+from neurofast.connectivity._run.workers import Threads, Workers
+from neurofast.connectivity._simulation.network import simulate_network
+from neurofast.connectivity._synapses.calibration import discoveries
+from neurofast.connectivity._synapses.network import Findings, PairSource, find_synapses
+from neurofast.connectivity._synapses.pair_model import ShapePrior, weigh_evidence
+from neurofast.connectivity._synapses.shapes import Shapes
 from neurofast.io import as_spike_trains
 from neurofast.spikes import SpikeTrains
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _Z_95 = 1.959964
@@ -80,6 +82,11 @@ class ConnectivityGLM(Estimator):
     ids_, taus_, bin_size_, solver_ : as used.
     n_iter_, converged_ : [post] passes taken, and whether they sufficed.
     """
+
+    _state = State(
+        "ids_ taus_ bin_size_ coef_ intercept_ solver_ n_iter_ converged_ efficacy_ connections_",
+        optional=["zscore_ pvalue_ delay_ effect_ effect_interval_ undetermined_ _test_"],
+    )
 
     def __init__(
         self,
@@ -137,7 +144,7 @@ class ConnectivityGLM(Estimator):
         With a Dask `client`, the work runs on its cluster.
         """
         spikes = as_spike_trains(spikes, t_start=t_start, t_stop=t_stop)
-        plan = plan_fit(self, spikes)
+        plan = plan_fit(self.get_params(), spikes)
         design = Design(bin_spikes(spikes, plan.bin_size), plan.decay)
         saved = None if checkpoint is None else Checkpoint(checkpoint, design, plan.settings)
         with self._workers(design, plan.n_threads, client) as workers:
@@ -174,7 +181,7 @@ class ConnectivityGLM(Estimator):
     ) -> AbstractContextManager[Workers]:
         if client is None:
             return nullcontext(Threads(design, n_threads, self.progress))
-        from neurofast.connectivity._cluster import cluster
+        from neurofast.connectivity._run.cluster import cluster
 
         return cluster(client, design, self.progress)
 
@@ -197,7 +204,23 @@ class ConnectivityGLM(Estimator):
     def edges(self, *, all_pairs: bool = False) -> NDArray[Any]:
         """The connections as a structured array (`pre`, `post`, `sign`, ...), strongest first."""
         check_is_fitted(self)
-        return edge_table(self, flag(all_pairs, "all_pairs"))
+        return edge_table(self.ids_, self._matrices(flag(all_pairs, "all_pairs")), all_pairs)
+
+    def _matrices(self, all_pairs: bool) -> dict[str, NDArray[Any]]:
+        """[post, pre] results, under the names of their columns in `edges`."""
+        matrices: dict[str, NDArray[Any]] = {"sign": self.connections_, "efficacy": self.efficacy_}
+        if hasattr(self, "zscore_"):
+            matrices |= {
+                "zscore": self.zscore_,
+                "pvalue": self.pvalue_,
+                "delay": self.delay_,
+                "effect": self.effect_,
+                "effect_lower": self.effect_interval_[..., 0],
+                "effect_upper": self.effect_interval_[..., 1],
+            }
+            if all_pairs:
+                matrices["undetermined"] = self.undetermined_
+        return matrices
 
     def to_pandas(self, *, all_pairs: bool = False) -> Any:
         """`edges` as a DataFrame."""
@@ -242,23 +265,17 @@ class ConnectivityGLM(Estimator):
 
     def plot(self) -> "Figure":
         """The matrix of connections, and the response functions of the strongest."""
-        from neurofast.plot._connectivity import plot_network
-
         check_is_fitted(self)
-        return plot_network(self)
+        return plot_network(self._network_view(), self.edges(all_pairs=not self.connections_.any()))
 
     def plot_responses(self, units: Any = None) -> "Figure":
         """The response functions among `units` (ids; by default the first six), as a grid."""
-        from neurofast.plot._connectivity import plot_responses
-
         check_is_fitted(self)
         chosen = self.ids_[:6] if units is None else units
-        return plot_responses(self, positions(self.ids_, chosen))
+        return plot_responses(self._network_view(), positions(self.ids_, chosen))
 
-    def plot_pair(self, spikes: Any, pre: Any, post: Any) -> "Figure":
+    def plot_pair(self, spikes: Any, pre: Any, post: Any, *, ax: "Axes | None" = None) -> "Figure":
         """The correlogram of two units (ids) in `spikes`, with the test's baseline and synapse."""
-        from neurofast.plot._connectivity import plot_pair
-
         spikes = self._same_units(spikes)
         i, j = positions(self.ids_, [post, pre])
         if not hasattr(self, "_test_") or i == j:
@@ -275,7 +292,13 @@ class ConnectivityGLM(Estimator):
         with single_threaded_blas():
             fit = weigh_evidence(pair, shapes, ShapePrior(**self._test_["prior"]))
         curves = pair.observed[0], fit.baseline[0], fit.fitted[0], fit.seen[0]
-        return plot_pair(self, i, j, shapes.lags, *curves)
+        edge = {name: matrix[i, j] for name, matrix in self._matrices(all_pairs=True).items()}
+        return plot_pair(
+            edge | {"pre": self.ids_[j], "post": self.ids_[i]}, shapes.lags, *curves, ax
+        )
+
+    def _network_view(self) -> NetworkView:
+        return self._view(NetworkView, zscore=getattr(self, "zscore_", None))
 
     def _model(self) -> tuple[FloatArray, FloatArray, FloatArray, float]:
         return self.coef_, self.intercept_, self.taus_, self.bin_size_

@@ -1,11 +1,11 @@
 """Files and other libraries' objects in, results out."""
 
-from neurofast.io._convert import to_neo, to_pynapple, to_spikeinterface
-from neurofast.io._objects import as_spike_trains
+from neurofast.io._common.signal import Signal
+from neurofast.io._objects.convert import to_neo, to_pynapple, to_spikeinterface
+from neurofast.io._objects.signals import as_signal
+from neurofast.io._objects.spikes import as_spike_trains
 from neurofast.io._read import read_spikes
 from neurofast.io._read_signal import read_signal
-from neurofast.io._signal import Signal
-from neurofast.io._signal_objects import as_signal
 from neurofast.io._snippets import Snippets, read_snippets
 
 __all__ = [

@@ -1,22 +1,16 @@
 """`read_spikes`: sorted spikes from a file or a folder."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
-from neurofast._files import PathLike
-from neurofast._trains import listed
-from neurofast.io._array_spikes import find_spikes
-from neurofast.io._clock import Clock
-from neurofast.io._errors import reading
-from neurofast.io._formats import ARRAY_FORMATS, existing_path, file_format, read_arrays
-from neurofast.io._klusters import klusters_files, read_klusters
-from neurofast.io._neo_files import neo_reader, read_neo_units
-from neurofast.io._nwb import read_nwb_units
-from neurofast.io._phy import phy_folder, read_phy
-from neurofast.io._request import Request
-from neurofast.io._text_spikes import read_folder, read_table
-from neurofast.io._units import Units, time_range, to_spike_trains
+from neurofast._core.files import PathLike
+from neurofast._core.trains import listed
+from neurofast.io._common.clock import Clock
+from neurofast.io._common.errors import reading
+from neurofast.io._common.paths import existing_path
+from neurofast.io._common.request import Request
+from neurofast.io._common.units import time_range, to_spike_trains
+from neurofast.io._registry import read
 from neurofast.spikes import SpikeTrains
 
 
@@ -60,24 +54,5 @@ def read_spikes(
     request = Request(times_from, keys, layout, encoding, decimal)
     source = existing_path(path)
     with reading(source):
-        return to_spike_trains(_find(source, request), t_start, t_stop, units, quality, asked)
-
-
-def _find(path: Path, request: Request) -> Units:
-    if folder := phy_folder(path):
-        return read_phy(folder)
-    if files := klusters_files(path):
-        return read_klusters(files)
-    kind = file_format(path)
-    if kind in ARRAY_FORMATS:
-        tree = read_arrays(path, kind)
-        if "neurofast" in tree:
-            raise ValueError("This is a saved fit; open it with neurofast.load.")
-        found = find_spikes(tree, request, first_id=int(kind == "mat"))
-        found.seconds_expected = kind == "npz" and "times" in tree
-        return found
-    if reader := neo_reader(path):
-        return read_neo_units(path, reader)
-    if kind == "hdf5":
-        return read_nwb_units(path)
-    return read_folder(path, request) if path.is_dir() else read_table(path, request)
+        found = read(source, request, "spikes")
+        return to_spike_trains(found, t_start, t_stop, units, quality, asked)

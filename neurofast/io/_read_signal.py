@@ -1,25 +1,16 @@
 """`read_signal`: a continuous signal from a file, left on disk where the format allows."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
-from neurofast._files import PathLike
-from neurofast.io._clock import in_hertz
-from neurofast.io._errors import reading
-from neurofast.io._formats import ARRAY_FORMATS, existing_path, file_format, read_arrays
-from neurofast.io._neo_files import neo_reader
-from neurofast.io._signal import Signal, check_rate, one_segment
-from neurofast.io._signal_files import (
-    array_signal,
-    binary_signal,
-    neo_signals,
-    nwb_signal,
-    text_signal,
-)
-from neurofast.io._units import time_range
-
-BINARY_SUFFIXES = (".bin", ".dat", ".raw", ".i16", ".f32", ".f64", ".lfp", ".eeg")
+from neurofast._core.files import PathLike
+from neurofast.io._common.clock import in_hertz
+from neurofast.io._common.errors import reading
+from neurofast.io._common.paths import existing_path
+from neurofast.io._common.request import Request
+from neurofast.io._common.signal import Signal, check_rate, one_segment
+from neurofast.io._common.units import time_range
+from neurofast.io._registry import read
 
 
 def read_signal(
@@ -66,31 +57,13 @@ def read_segments(
 ) -> list[Signal]:
     """Every sweep or continuous stretch of the file."""
     rate, source = in_hertz(sampling_rate), existing_path(path)
+    request = Request(
+        stream=stream,
+        sampling_rate=rate,
+        dtype=dtype,
+        n_channels=n_channels,
+        header_bytes=header_bytes,
+    )
     with reading(source):
-        kind = file_format(source)
-        described = dtype is not None or n_channels is not None or header_bytes
-        if kind in ARRAY_FORMATS:
-            found = [array_signal(read_arrays(source, kind), stream, rate)]
-        elif not described and (described_by := _neo_source(source)):
-            found = neo_signals(*described_by, stream)
-        elif kind == "hdf5":
-            found = [nwb_signal(source, stream)]
-        elif source.is_dir():
-            raise ValueError("The folder is no recording that Neo reads; give the path of a file.")
-        elif described or source.suffix.lower() in BINARY_SUFFIXES:
-            found = [binary_signal(source, dtype, n_channels, rate, header_bytes)]
-        else:
-            found = [text_signal(source, rate)]
-        found = [check_rate(signal, rate) for signal in found]
+        found = [check_rate(signal, rate) for signal in read(source, request, "signal")]
         return found if channels is None else [signal.select(channels) for signal in found]
-
-
-def _neo_source(path: Path) -> tuple[Path, str] | None:
-    """The file to hand to Neo, and its reader. Raw samples may have their settings beside them."""
-    sources = [path]
-    if path.suffix.lower() == ".bin":
-        sources += [path.with_suffix(".meta")]  # SpikeGLX
-    elif path.suffix.lower() == ".dat":
-        sources += [path.with_suffix(".xml")]  # NeuroScope
-    readers = ((source, neo_reader(source)) for source in sources if source.exists())
-    return next(((source, reader) for source, reader in readers if reader), None)

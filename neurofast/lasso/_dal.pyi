@@ -1,4 +1,4 @@
-from neurofast._checks import FloatArray, IntArray
+from neurofast._core.checks import FloatArray, IntArray
 
 def dal_paths(
     gram: FloatArray,

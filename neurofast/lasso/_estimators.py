@@ -12,7 +12,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from neurofast._checks import (
+from neurofast._core.checks import (
     FloatArray,
     IntArray,
     finite_array,
@@ -20,18 +20,24 @@ from neurofast._checks import (
     positive_number,
     whole_number,
 )
-from neurofast._saving import Estimator
-from neurofast._threads import map_threads, progress_bar
+from neurofast._core.threads import map_threads, progress_bar
+from neurofast._saving import Estimator, State
 from neurofast.lasso._design import Design
+from neurofast.lasso._plot import plot_coefficients, plot_cross_validation
 from neurofast.lasso._solver import Path, largest_alpha, solve_path
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MAX_ALPHAS = 100_000
 
 
 class _Lasso(RegressorMixin, Estimator):
+    _state = State(
+        "coef_ intercept_ dual_gap_ n_iter_ converged_ n_features_in_",
+        optional=["feature_names_in_"],
+    )
     weights: ArrayLike | None
     fit_intercept: bool
     tol: float
@@ -42,13 +48,6 @@ class _Lasso(RegressorMixin, Estimator):
         check_is_fitted(self)
         matrix = validate_data(self, X, accept_sparse=("csr", "csc"), dtype=np.float64, reset=False)
         return matrix @ self.coef_.T + self.intercept_
-
-    def plot(self) -> "Figure":
-        """The coefficients and, after cross-validation, the held-out error against alpha."""
-        from neurofast.plot._lasso import plot_lasso
-
-        check_is_fitted(self)
-        return plot_lasso(self)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -153,6 +152,11 @@ class DALLasso(_Lasso):
         )
         return self
 
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """The coefficients, in a new figure or on the axes `ax`."""
+        check_is_fitted(self)
+        return plot_coefficients(self.coef_, ax)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
@@ -179,6 +183,8 @@ class DALLassoCV(_Lasso):
     coef_, intercept_, dual_gap_, n_iter_ : as in DALLasso, from all samples at alpha_.
     converged_ : whether that fit and those of all folds did.
     """
+
+    _state = State(f"{_Lasso._state.always} alpha_ alphas_ mse_path_", _Lasso._state.optional)
 
     def __init__(
         self,
@@ -239,6 +245,11 @@ class DALLassoCV(_Lasso):
         self.alpha_ = float(alphas[self.mse_path_.mean(axis=1).argmin()])
         self._keep([solve(whole, target, np.array([self.alpha_]))], all(converged))
         return self
+
+    def plot(self) -> "Figure":
+        """The coefficients, and the held-out error against alpha."""
+        check_is_fitted(self)
+        return plot_cross_validation(self.coef_, self.alphas_, self.mse_path_, self.alpha_)
 
     def _grid(self, largest: float) -> FloatArray:
         if isinstance(self.alphas, Integral):

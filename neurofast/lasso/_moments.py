@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from neurofast._checks import FloatArray
-from neurofast._threads import map_threads
+from neurofast._core.checks import FloatArray
+from neurofast._core.threads import map_threads
 from neurofast.lasso._dal import dal_paths
 
 # Neighbours on a path are so close that one long proximal step leads from each to the next.

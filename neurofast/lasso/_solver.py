@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neurofast._checks import FloatArray, IntArray
+from neurofast._core.checks import FloatArray, IntArray
 from neurofast.lasso._dal import dal_paths
 from neurofast.lasso._design import Design
 

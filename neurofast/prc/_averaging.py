@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neurofast._checks import FloatArray, whole_number
+from neurofast._core.checks import FloatArray, whole_number
 from neurofast.prc._basis import (
     MAX_POINTS,
     bin_centres,

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neurofast._checks import FloatArray, finite_array, positive_number, whole_number
+from neurofast._core.checks import FloatArray, finite_array, positive_number, whole_number
 
 MAX_HARMONICS, MAX_POINTS = 200, 4000
 

@@ -1,4 +1,4 @@
-from neurofast._checks import FloatArray
+from neurofast._core.checks import FloatArray
 
 def binned_charge(
     stimulus: FloatArray, starts: FloatArray, stops: FloatArray, n_bins: int

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from neurofast._checks import (
+from neurofast._core.checks import (
     FloatArray,
     finite_array,
     flag,
@@ -18,12 +18,13 @@ from neurofast._checks import (
     random_generator,
     whole_number,
 )
-from neurofast._saving import Estimator
-from neurofast._threads import single_threaded_blas, thread_count
+from neurofast._core.threads import single_threaded_blas, thread_count
+from neurofast._saving import Estimator, State
 from neurofast.prc._averaging import Averages, AveragingProblem
 from neurofast.prc._basis import MAX_POINTS, checked_harmonics, fourier_basis
 from neurofast.prc._intervals import MIN_INTERVALS, Intervals
 from neurofast.prc._oscillator import advances, explained, predict_lengths
+from neurofast.prc._plot import PHASES, CurveView, plot_prc
 from neurofast.prc._regression import regress
 from neurofast.prc._selection import Grid, Selection, bootstrap, select
 from neurofast.prc._sweeps import as_sweeps
@@ -77,6 +78,11 @@ class PhaseResponse(Estimator):
     n_intervals_, n_excluded_ : intervals used, and left out as doublets or pauses.
     n_iter_, converged_ : the refinements of the phase that were tried, and how the fit ended.
     """
+
+    _state = State(
+        "coef_ period_ points_ bootstrap_coef_ n_iter_ converged_ r_ alpha_ lam_ rs_ alphas_ lams_ "
+        "cv_error_ r2_ n_intervals_ n_excluded_ _advances"
+    )
 
     def __init__(
         self,
@@ -210,10 +216,16 @@ class PhaseResponse(Estimator):
 
     def plot(self) -> "Figure":
         """The curve with its band, the cross-validated error, and the held-out intervals."""
-        from neurofast.plot._prc import plot_prc
-
         check_is_fitted(self)
-        return plot_prc(self)
+        view = self._view(
+            CurveView,
+            method=self.method,
+            curve=self.predict(PHASES),
+            band=self.confidence_band(PHASES) if len(self.bootstrap_coef_) else None,
+            advances=self._advances,
+            mixes_averages=self.method in JOINT_METHODS,
+        )
+        return plot_prc(view)
 
     def _basis(self, phase: ArrayLike) -> FloatArray:
         check_is_fitted(self, "coef_")

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from neurofast._checks import FloatArray, IntArray
-from neurofast._threads import map_threads, progress_bar
+from neurofast._core.checks import FloatArray, IntArray
+from neurofast._core.threads import map_threads, progress_bar
 from neurofast.prc._sweeps import PIECE, Sweep
 
 Result = TypeVar("Result")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neurofast._checks import FloatArray
+from neurofast._core.checks import FloatArray
 from neurofast.prc._basis import fourier_basis
 from neurofast.prc._intervals import Intervals
 from neurofast.prc._phase import time_to_spike

@@ -1,4 +1,4 @@
-from neurofast._checks import FloatArray
+from neurofast._core.checks import FloatArray
 
 def final_phase(
     stimulus: FloatArray,

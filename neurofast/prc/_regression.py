@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from neurofast._checks import FloatArray
+from neurofast._core.checks import FloatArray
 from neurofast.prc._basis import bin_centres, fourier_basis, penalty_weights, shapes
 from neurofast.prc._charge import binned_charge
 from neurofast.prc._intervals import Intervals

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from neurofast._checks import FloatArray
-from neurofast._threads import map_threads
+from neurofast._core.checks import FloatArray
+from neurofast._core.threads import map_threads
 from neurofast.lasso._moments import MomentLassos
 
 GAP = 1e-8  # of each solve, as a share of the mean square of its data

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaincinv
 
-from neurofast._checks import (
+from neurofast._core.checks import (
     FloatArray,
     finite_array,
     positive_number,

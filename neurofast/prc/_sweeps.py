@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neurofast._checks import FloatArray, finite_array, in_seconds
+from neurofast._core.checks import FloatArray, finite_array, in_seconds
 from neurofast.io import Signal, as_spike_trains
-from neurofast.io._objects import is_a
-from neurofast.io._signal_objects import has_clock, signal_segments
+from neurofast.io._objects.signals import has_clock, signal_segments
+from neurofast.io._objects.spikes import is_a
 from neurofast.prc._voltage import sample_interval, spikes_of_sweeps
 from neurofast.spikes import SpikeTrains
 

@@ -1,4 +1,4 @@
-from neurofast._checks import FloatArray
+from neurofast._core.checks import FloatArray
 
 def threshold_crossings(
     current: FloatArray, dt: float, threshold: float, state: FloatArray

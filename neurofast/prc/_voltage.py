@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from neurofast._checks import (
+from neurofast._core.checks import (
     FloatArray,
     finite_array,
     finite_number,
     positive_time,
 )
 from neurofast.io import Signal
-from neurofast.io._signal_objects import has_clock, only_segment
+from neurofast.io._objects.signals import has_clock, only_segment
 
 _MIN_SPIKE_HEIGHT = 4  # in spreads of the trace between spikes
 _NO_SPIKE = "No spike stands out of voltage; set threshold, in the trace's unit."

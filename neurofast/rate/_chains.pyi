@@ -1,4 +1,4 @@
-from neurofast._checks import FloatArray
+from neurofast._core.checks import FloatArray
 
 def forward_backward(
     log_emission: FloatArray, initial: FloatArray, transition: FloatArray

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neurofast._checks import FloatArray, IntArray
+from neurofast._core.checks import FloatArray, IntArray
 
 _CLEAR_ODDS = 2
 

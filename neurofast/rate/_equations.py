@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neurofast._checks import FloatArray, broadcastable, finite_array, positive_number
+from neurofast._core.checks import FloatArray, broadcastable, finite_array, positive_number
 from neurofast.rate import _chains
 
 

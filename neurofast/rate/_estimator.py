@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from neurofast._checks import (
+from neurofast._core.checks import (
     FloatArray,
     finite_array,
     fraction,
@@ -20,14 +20,15 @@ from neurofast._checks import (
     random_generator,
     whole_number,
 )
-from neurofast._saving import Estimator
-from neurofast._threads import map_threads, progress_bar, single_threaded_blas, thread_count
-from neurofast._trains import positions
+from neurofast._core.threads import map_threads, progress_bar, single_threaded_blas, thread_count
+from neurofast._core.trains import positions
+from neurofast._saving import Estimator, State
 from neurofast.io import as_spike_trains
 from neurofast.rate._changes import change_points, in_order_of_appearance, state_path
 from neurofast.rate._grid import MAX_CELLS, Grid, Train, choose_bin, observed_trains
 from neurofast.rate._paper_method import N_RESTARTS, PAPER_BIN, fit_paper
 from neurofast.rate._partition_method import N_STEPS, fit_partition
+from neurofast.rate._plot import RateView, RescalingView, plot_rate
 from neurofast.rate._renewal import rescaled_intervals
 from neurofast.rate._rescaling import RescalingTest, rescaling_test
 from neurofast.rate._result import Fit
@@ -82,6 +83,13 @@ class SwitchingRate(Estimator):
     shape_ : * κ.
     bin_size_, ids_, n_iter_, converged_ : the bin used, the trains' ids, and how the fit ended.
     """
+
+    _state = State(
+        "ids_ bin_size_ times_ rate_ rate_band_ shape_ n_states_ state_probability_ states_ "
+        "state_level_ state_smoothness_ state_kind_ change_points_ change_intervals_ "
+        "change_probability_ free_energy_ free_energies_ free_energy_trace_ n_iter_ converged_ "
+        "_spikes"
+    )
 
     def __init__(
         self,
@@ -198,10 +206,10 @@ class SwitchingRate(Estimator):
 
     def plot(self) -> "Figure":
         """The spikes, the rate with its band and change points, the states and the K-S plot."""
-        from neurofast.plot._rate import plot_rate
-
         check_is_fitted(self)
-        return plot_rate(self, self._spikes)
+        test = self.ks_test()
+        rescaling = RescalingView(test.quantiles, test.bound, test.pvalue)
+        return plot_rate(self._view(RateView), rescaling, self._spikes)
 
     def _check_options(self) -> None:
         whole_number(self.max_states, "max_states", maximum=_MAX_STATES)

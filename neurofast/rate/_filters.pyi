@@ -1,4 +1,4 @@
-from neurofast._checks import FloatArray, IntArray
+from neurofast._core.checks import FloatArray, IntArray
 
 def segment_evidence(
     counts: FloatArray, exposure: FloatArray, bank: FloatArray, starts: IntArray

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from neurofast._checks import FloatArray, IntArray
+from neurofast._core.checks import FloatArray, IntArray
 from neurofast.spikes import SpikeTrains
 
 MAX_CELLS = 10_000_000  # bins times neurons; each takes about 300 bytes

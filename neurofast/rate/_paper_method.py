@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit, logit, ndtri
 
-from neurofast._checks import FloatArray
-from neurofast._threads import map_threads
+from neurofast._core.checks import FloatArray
+from neurofast._core.threads import map_threads
 from neurofast.rate._equations import annealing_schedule
 from neurofast.rate._grid import Grid, Train
 from neurofast.rate._result import Fit

@@ -1,4 +1,4 @@
-from neurofast._checks import FloatArray, IntArray
+from neurofast._core.checks import FloatArray, IntArray
 
 class Partition:
     log_evidence: float

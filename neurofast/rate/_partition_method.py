@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from neurofast._checks import FloatArray
+from neurofast._core.checks import FloatArray
 from neurofast.rate._bank import KINDS, LEVEL_VARIANCE, N_LANES, WEIGHT, Models
 from neurofast.rate._grid import Grid, Train
 from neurofast.rate._partition import Partition

@@ -8,7 +8,7 @@ the exposure. Unlike κ times the Poisson likelihood, this holds for bins of any
 
 import numpy as np
 
-from neurofast._checks import FloatArray
+from neurofast._core.checks import FloatArray
 from neurofast.rate._grid import Grid, Train
 
 _SHAPES = (0.05, 50.0)

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammainc
 
-from neurofast._checks import FloatArray, finite_array
+from neurofast._core.checks import FloatArray, finite_array
+from neurofast.rate._plot import RescalingView, plot_rescaling
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -23,11 +25,9 @@ class RescalingTest:
     pvalue: float
     bound: float
 
-    def plot(self) -> "Figure":
-        """The K-S plot of the paper's figure 2(c)."""
-        from neurofast.plot._rate import plot_rescaling
-
-        return plot_rescaling(self)
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """The K-S plot of the paper's figure 2(c), in a new figure or on the axes `ax`."""
+        return plot_rescaling(RescalingView(self.quantiles, self.bound, self.pvalue), ax)
 
 
 def rescaling_test(intervals: ArrayLike, shape: ArrayLike = 1.0) -> RescalingTest:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from neurofast._checks import FloatArray
+from neurofast._core.checks import FloatArray
 from neurofast.rate._grid import Grid
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neurofast._checks import (
+from neurofast._core.checks import (
     FloatArray,
     finite_array,
     finite_time,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln
 
-from neurofast._checks import FloatArray, IntArray
+from neurofast._core.checks import FloatArray, IntArray
 from neurofast.rate._bank import FIELDS, LEVEL, LEVEL_VARIANCE, WEIGHT
 from neurofast.rate._chains import forward_backward
 from neurofast.rate._changes import state_path

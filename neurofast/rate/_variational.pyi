@@ -1,6 +1,6 @@
 from numpy.typing import ArrayLike
 
-from neurofast._checks import FloatArray
+from neurofast._core.checks import FloatArray
 
 class Variational:
     labels: ArrayLike

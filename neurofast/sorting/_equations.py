@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.optimize import linear_sum_assignment
 
-from neurofast._checks import (
+from neurofast._core.checks import (
     FloatArray,
     IntArray,
     broadcastable,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neurofast._checks import (
+from neurofast._core.checks import (
     FloatArray,
     IntArray,
     finite_array,
@@ -15,7 +15,7 @@ from neurofast._checks import (
     random_generator,
 )
 from neurofast.sorting._equations import attenuation
-from neurofast.sorting._overlaps import close_pairs, shifted
+from neurofast.sorting._spikes.overlaps import close_pairs, shifted
 
 
 class SimulatedSpikes(NamedTuple):

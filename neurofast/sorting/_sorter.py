@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from neurofast._checks import (
+from neurofast._core.checks import (
     FloatArray,
     IntArray,
     flag,
@@ -18,18 +18,19 @@ from neurofast._checks import (
     random_generator,
     whole_number,
 )
-from neurofast._saving import Estimator
-from neurofast._threads import single_threaded_blas, thread_count
-from neurofast.io._signal_objects import has_clock
-from neurofast.sorting._chain import Chain, run_chain, split_r_hat
-from neurofast.sorting._detection import BAND, THRESHOLD, Detector
-from neurofast.sorting._inputs import CheckedSpikes, unpacked
-from neurofast.sorting._intervals import REFRACTORY
-from neurofast.sorting._joint import Replicas, fit_model
-from neurofast.sorting._overlaps import nearest_gaps
+from neurofast._core.threads import single_threaded_blas, thread_count
+from neurofast._saving import Estimator, State
+from neurofast.io._objects.signals import has_clock
+from neurofast.sorting._detect.detector import BAND, THRESHOLD, Detector
+from neurofast.sorting._detect.trace import FilteredTrace
+from neurofast.sorting._matching.uncovering import uncover
+from neurofast.sorting._model.chain import Chain, run_chain, split_r_hat
+from neurofast.sorting._model.intervals import REFRACTORY
+from neurofast.sorting._model.joint import Replicas, fit_model
+from neurofast.sorting._plot import SortingView, plot_sorting
+from neurofast.sorting._spikes.inputs import CheckedSpikes, unpacked
+from neurofast.sorting._spikes.overlaps import nearest_gaps
 from neurofast.sorting._thesis import ThesisSampler, wavelet_labels
-from neurofast.sorting._trace import FilteredTrace
-from neurofast.sorting._uncovering import uncover
 from neurofast.spikes import SpikeTrains
 
 if TYPE_CHECKING:
@@ -80,6 +81,12 @@ class SpikeSorter(Estimator):
         As given or detected. Without a rate, the one that overlapping spikes imply, or None.
     """
 
+    _state = State(
+        "n_units_ labels_ label_probability_ templates_ isolation_ sampling_rate_ times_ overlap_ "
+        "outlier_ refractory_violations_ delta_ recovery_rate_ delta_trace_ recovery_rate_trace_ "
+        "log_density_trace_ n_iter_ n_warmup_ label_error_ r_hat_ swap_rate_ converged_ "
+        "_window _projection"
+    )
     _window: tuple[float | None, float | None]  # a trace's start and stop
 
     def __init__(
@@ -198,10 +205,8 @@ class SpikeSorter(Estimator):
 
     def plot(self) -> "Figure":
         """Templates, clusters, attenuation, intervals, and the sampler's trace and posteriors."""
-        from neurofast.plot._sorting import plot_sorting
-
         check_is_fitted(self)
-        return plot_sorting(self)
+        return plot_sorting(self._view(SortingView, projection=self._projection))
 
     def _check_options(self) -> None:
         one_of(self.method, "method", METHODS)

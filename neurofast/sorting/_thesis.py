@@ -3,9 +3,9 @@
 import numpy as np
 from sklearn.cluster import KMeans
 
-from neurofast._checks import FloatArray
+from neurofast._core.checks import FloatArray
 from neurofast.sorting._equations import wavelet_features
-from neurofast.sorting._events import Labels, peak_sizes
+from neurofast.sorting._spikes.events import Labels, peak_sizes
 from neurofast.sorting._thesis_kernel import Likelihood
 
 _PRIOR = np.array([[0.1, 0.9], [1.0, 200.0]])  # the ranges of δ and λ

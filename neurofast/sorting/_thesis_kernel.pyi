@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from neurofast._checks import FloatArray
+from neurofast._core.checks import FloatArray
 
 class Likelihood:
     def __init__(self, times: FloatArray, peaks: FloatArray) -> None: ...

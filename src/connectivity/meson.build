@@ -10,27 +10,36 @@ lanes = []
 foreach set, flags : instruction_sets
   # The name of each table of functions, its source, and whether it is in single precision.
   tables = {
-    f'nf_@set@_float': ['lanes.c', 1],
-    f'nf_@set@_double': ['lanes.c', 0],
-    f'nf_blocks_@set@': ['blocks.c', 0],
-    f'nf_scores_@set@': ['scores.c', 0],
+    f'nf_@set@_float': ['design/lanes.c', 1],
+    f'nf_@set@_double': ['design/lanes.c', 0],
+    f'nf_blocks_@set@': ['fit/blocks.c', 0],
+    f'nf_scores_@set@': ['synapses/scores.c', 0],
   }
   foreach name, table : tables
     lanes += static_library(
       name, table[0],
       c_args: flags + ['-DNF_KERNEL=' + name, '-DNF_SINGLE=@0@'.format(table[1])],
+      dependencies: kernel_dep,
       gnu_symbol_visibility: 'hidden',
       override_options: ['optimization=3'],  # in any build: unoptimised vectors are very slow
     )
   endforeach
 endforeach
 
-foreach name : ['_sweep', '_blocks', '_simulator', '_evidence', '_effect', '_cells']
-  py.extension_module(
-    name, name + '.pyx',
-    dependencies: [kernel_dep, random_dep],
-    link_with: lanes,
-    subdir: 'neurofast/connectivity',
-    install: true,
-  )
+kernels = {
+  'design': ['_sweep'],
+  'fit': ['_blocks'],
+  'simulation': ['_cells', '_simulator'],
+  'synapses': ['_effect', '_evidence'],
+}
+foreach folder, names : kernels
+  foreach name : names
+    py.extension_module(
+      name, folder / name + '.pyx',
+      dependencies: [kernel_dep, random_dep],
+      link_with: lanes,
+      subdir: 'neurofast/connectivity/_' + folder,
+      install: true,
+    )
+  endforeach
 endforeach

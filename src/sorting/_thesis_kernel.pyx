@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, NAN, exp, log, pi, sqrt
 from libc.stdint cimport int32_t, int64_t
 from numpy.random cimport bitgen_t
 
-from chains cimport bit_generator, check_labels, link_spikes
+from sorting.chains cimport bit_generator, check_labels, link_spikes
 
 import numpy as np
 

@@ -3,7 +3,7 @@
  * A spike is offered a move from its unit to another: the two sides of the offer. Each decision
  * delays the next, so all that does not depend on earlier decisions is worked out a block ahead.
  */
-#include "quad.h"
+#include "sorting/quad.h"
 #include "vector_math.h"
 
 enum { OFFERS = 64, SIDES = 2 * OFFERS };

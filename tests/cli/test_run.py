@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import neurofast as nf
-from neurofast._report import _sections
-from neurofast._report._page import Section, write_page
 from neurofast.cli import _run, main
+from neurofast.cli._report import sections
+from neurofast.cli._report.page import Section, write_page
 from neurofast.rate import simulate_gamma
 from neurofast.sorting import simulate_spikes
 
@@ -175,7 +175,7 @@ def test_bad_input_is_one_line_and_writes_nothing(words, message, run, network, 
 def test_the_page_stops_growing(tmp_path):
     def size(n):
         summary = {"unit": ["\udcff" + "x" * 500] * n, "rate": np.ones(n)}
-        body = _sections.units_body(summary, [np.random.default_rng(0).random(120)] * n)
+        body = sections.units_body(summary, [np.random.default_rng(0).random(120)] * n)
         section = Section("Units", warnings=["w" * 9000] * n, body=body)
         write_page(tmp_path / "a.html", "\udcff", "", [section])
         return (tmp_path / "a.html").stat().st_size

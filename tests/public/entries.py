@@ -83,6 +83,7 @@ ARGUMENTS = {
     "rescaling_test": {"intervals": GRID, "shape": GRID},
     "simulate_gamma": {"rate": 20 * GRID, "t_stop": 1, "random_state": 0},
     "tridiagonal_posterior": {"diagonal": GRID + 2, "off_diagonal": GRID[1:], "rhs": GRID},
+    "RescalingTest.plot": {},
     "SwitchingRate.fit_each": {"spikes": TRAINS},
     "SwitchingRate.ks_test": {},
     "SwitchingRate.predict": {"times": GRID},
@@ -102,6 +103,7 @@ ARGUMENTS = {
     "PhaseResponse.confidence_band": {"phase": GRID},
     "PhaseResponse.predict": {"phase": GRID},
     "PhaseResponse.score": SWEEP,
+    "DALLasso.plot": {},
     "DALLasso.predict": {"X": X},
     "DALLassoCV.predict": {"X": X},
     #
@@ -163,7 +165,12 @@ def entry(name):
     elif owner in FITS:
         holder = fitted(owner)
     elif owner:
-        objects = {"Signal": SIGNAL, "SpikeTrains": SPIKES, "SpikeResponseModel": CELL}
+        objects = {
+            "Signal": SIGNAL,
+            "SpikeTrains": SPIKES,
+            "SpikeResponseModel": CELL,
+            "RescalingTest": rate.rescaling_test(GRID),
+        }
         holder = objects[owner] if owner in objects else getattr(nf, owner)
     else:
         holder = next(module for module in MODULES if member in module.__all__)

@@ -6,12 +6,13 @@ import pickle
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 import neurofast as nf
 from neurofast import connectivity, prc, rate, sorting
-from tests.public.entries import FITS, SWEEP, fitted
+from tests.public.entries import FITS, SWEEP, TRAINS, fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -93,3 +94,17 @@ def test_a_number_is_not_taken_for_a_file_descriptor(tmp_path):
         with pytest.raises(ValueError, match="path must name a file"):
             nf.load(file.fileno())
         assert os.write(file.fileno(), b"still open") == 10
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda ax: fitted("DALLasso").plot(ax=ax),
+        lambda ax: fitted("SwitchingRate").ks_test().plot(ax=ax),
+        lambda ax: fitted("ConnectivityGLM").plot_pair(TRAINS, 0, 1, ax=ax),
+    ],
+)
+def test_a_figure_of_one_panel_draws_on_given_axes(draw):
+    figure, (left, right) = pyplot.subplots(1, 2)
+    assert draw(right) is figure and pyplot.get_fignums() == [figure.number]
+    assert right.has_data() and not left.has_data()

@@ -6,7 +6,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from neurofast.sorting._joint_kernel import BIN_EDGES, N_BINS
+from neurofast.sorting._model._joint_kernel import BIN_EDGES, N_BINS
 
 INNER_EDGES = BIN_EDGES[1:-1].tolist()
 

@@ -10,8 +10,8 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 import neurofast as nf
 from neurofast.sorting import SpikeSorter, confusion_table, simulate_spikes
-from neurofast.sorting._overlaps import shifted
 from neurofast.sorting._simulate import example_templates
+from neurofast.sorting._spikes.overlaps import shifted
 
 TEMPLATES = example_templates()
 

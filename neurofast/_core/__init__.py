@@ -1,0 +1,1 @@
+"""What every part shares: checks, threads, files, figures and the memory budget."""

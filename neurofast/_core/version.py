@@ -1,0 +1,5 @@
+"""The installed version of the library."""
+
+from importlib import metadata
+
+VERSION = metadata.version("neurofast")

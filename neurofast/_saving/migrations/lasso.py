@@ -1,0 +1,7 @@
+"""Migrations of `DALLasso` and `DALLassoCV`."""
+
+from typing import Any
+
+
+def from_version_1(fit: dict[str, Any]) -> None:
+    fit.setdefault("converged_", None)  # some files did not record it

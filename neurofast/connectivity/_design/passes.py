@@ -1,0 +1,92 @@
+"""Passes through the recording: what the rest of the package asks of the compiled sweep."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from neurofast._core.checks import FloatArray, IntArray
+from neurofast.connectivity._design import _sweep
+from neurofast.connectivity._design.binning import BinnedSpikes
+
+Poll = Callable[[], None] | None
+Order = Literal["value", "gradient", "blocks", "hessian"]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One unit's sums at one point. Derivatives are of minus the log-likelihood, in the weights."""
+
+    log_at_spikes: float  # sum of z log(mu)
+    expected: float  # sum of mu
+    gradient: FloatArray  # [pre, tau]; empty for the order "value"
+    curvature: FloatArray  # [pre, tau, tau] for "blocks", the whole matrix for "hessian"
+
+
+@dataclass(frozen=True)
+class Design:
+    """The traces X of equation (5b), held as the spikes and decays that define them."""
+
+    events: BinnedSpikes
+    decay: FloatArray
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(presynaptic units, time constants)"""
+        return self.events.n_units, len(self.decay)
+
+    def sweeps(
+        self, post: IntArray, coef: FloatArray, bias: FloatArray, single: bool
+    ) -> Iterator[tuple[slice, _sweep.Sweep]]:
+        """A sweep for each vector of units. `bias` is the log of the expected count in a bin."""
+        lanes = _sweep.lane_count(single)
+        for first in range(0, len(post), lanes):
+            at = slice(first, first + lanes)
+            yield at, _sweep.Sweep(self.events, self.decay, post[at], coef[at], bias[at], single)
+
+    def evaluate(
+        self,
+        post: IntArray,
+        coef: FloatArray,
+        bias: FloatArray,
+        order: Order,
+        single: bool = False,
+        poll: Poll = None,
+    ) -> list[Evaluation]:
+        results = []
+        for _, sweep in self.sweeps(post, coef, bias, single):
+            sums = [_sweep.TraceSums(sweep)] if order != "value" else []
+            blocks = [_sweep.HessianBlocks(sweep)] if order == "blocks" else []
+            hessian = [_sweep.Hessian(sweep)] if order == "hessian" else []
+            log_at_spikes, expected = sweep.run([*blocks, *hessian], sums, poll)
+            nothing = np.empty((sweep.n_post, 0))
+            gradients = sums[0].result() if sums else nothing
+            curvatures = self._unpack(blocks[0].result()) if blocks else nothing
+            for lane in range(sweep.n_post):
+                curvature = hessian[0].result(lane) if hessian else curvatures[lane]
+                results.append(
+                    Evaluation(log_at_spikes[lane], expected[lane], gradients[lane], curvature)
+                )
+        return results
+
+    def traces_at_spikes(self, post: IntArray, single: bool, poll: Poll = None) -> FloatArray:
+        """[post, pre, tau] X'z: the gradient, negated, of a model that expects nothing."""
+        coef, bias = np.zeros((len(post), *self.shape)), np.full(len(post), -1e3)
+        evaluations = self.evaluate(post, coef, bias, "gradient", single, poll)
+        return -np.array([evaluation.gradient for evaluation in evaluations])
+
+    def correlograms(
+        self, post: IntArray, coef: FloatArray, bias: FloatArray, reach: int, poll: Poll = None
+    ) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """Each unit's [pre, lag] counts around presynaptic spikes: observed and predicted."""
+        for at, sweep in self.sweeps(post, coef, bias, single=True):
+            predicted = _sweep.ExpectedCorrelograms(sweep, reach)
+            sweep.run([predicted], poll=poll)
+            for unit, expected in zip(post[at], predicted.result(), strict=True):
+                yield _sweep.observed_correlograms(self.events, unit, reach), expected
+
+    def _unpack(self, triangles: FloatArray) -> FloatArray:
+        taus = np.arange(len(self.decay))
+        row, column = np.maximum.outer(taus, taus), np.minimum.outer(taus, taus)
+        return np.ascontiguousarray(triangles[..., row * (row + 1) // 2 + column])

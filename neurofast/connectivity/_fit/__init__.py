@@ -1,0 +1,1 @@
+"""The GLM's weights: priors, the solver, and checkpoints."""

@@ -1,0 +1,102 @@
+"""The covariance of the traces: at zero weights, every unit's Hessian for each of its spikes.
+
+It follows from X'z alone. A trace's product with another, summed over all later bins, is a
+geometric series that starts at a spike.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from neurofast._core.checks import FloatArray
+from neurofast.connectivity._design.passes import Design
+from neurofast.connectivity._fit._blocks import cholesky, invert_lower
+
+MAX_MODES = 32
+_LEAST_MODE = 1.5  # eigenvalue; weaker ones cost the solver less than they cost to apply
+_JITTER = 1e-6  # of the diagonal: the error of sums in single precision
+
+
+@dataclass(frozen=True)
+class TraceCovariance:
+    """Approximately R (I + modes modes') R', where R has a block for each unit."""
+
+    mean: FloatArray  # [unit, tau]
+    factors: FloatArray  # [unit, tau, tau], the blocks of R
+    modes: FloatArray  # [(unit, tau), mode], fluctuations that many units share
+
+
+def centred_factors(second_moments: FloatArray, mean: FloatArray) -> FloatArray:
+    """Cholesky factors of each unit's covariance, from its [tau, tau] second moments."""
+    jittered = second_moments * (1 + _JITTER * np.eye(mean.shape[1]))
+    return cholesky(jittered - mean[:, :, None] * mean[:, None, :])
+
+
+def trace_covariance(design: Design, at_spikes: FloatArray) -> TraceCovariance:
+    """`at_spikes` is X'z of all units, [post, pre, tau]."""
+    events, decay = design.events, design.decay
+    tail = decay / -np.expm1(np.log(decay))
+    products = np.outer(decay, decay)
+    series = products / (1 - products)
+    own = np.einsum("jjm->jm", at_spikes) + _squared_counts(design)[:, None] / 2
+    endless_second = series * (own[:, :, None] + own[:, None, :])
+    endless_first = events.counts[:, None] * tail
+    first_overhang, second_overhang = _traces_at_epoch_ends(design)
+    mean = (endless_first - first_overhang * tail) / events.n_bins
+    factors = centred_factors((endless_second - second_overhang * series) / events.n_bins, mean)
+    return TraceCovariance(mean, factors, _shared_modes(design, at_spikes, series, tail, factors))
+
+
+def _squared_counts(design: Design) -> FloatArray:
+    """[unit] the sum over bins of z squared."""
+    bins, units = design.events.bins, design.events.units
+    tied = np.flatnonzero((bins[1:] == bins[:-1]) & (units[1:] == units[:-1]))
+    # A bin with k spikes of one unit makes k - 1 neighbouring ties, and adds k (k - 1).
+    _, first, ties = np.unique(tied - np.arange(tied.size), return_index=True, return_counts=True)
+    extra = np.bincount(units[tied[first]], ties * (ties + 1), design.events.n_units)
+    return design.events.counts + extra.astype(float)
+
+
+def _traces_at_epoch_ends(design: Design) -> tuple[FloatArray, FloatArray]:
+    """Sums over epochs of the traces that they end with, and of those traces' products."""
+    events, decay = design.events, design.decay
+    first, second = np.zeros(design.shape), np.zeros((*design.shape, len(decay)))
+    reach = int(min(25 / -np.log(decay.max()), events.n_bins)) + 1
+    for start, stop in zip(events.epoch_bins[:-1], events.epoch_bins[1:], strict=True):
+        late = slice(*np.searchsorted(events.bins, [max(start, stop - reach), stop]))
+        ages, units = stop - 1 - events.bins[late], events.units[late]
+        traces = np.array([np.bincount(units, a**ages, events.n_units) for a in decay]).T
+        first += traces
+        second += traces[:, :, None] * traces[:, None, :]
+    return first, second
+
+
+def _shared_modes(
+    design: Design, at_spikes: FloatArray, series: FloatArray, tail: FloatArray, factors: FloatArray
+) -> FloatArray:
+    """The leading eigenvectors of the whitened covariance between units, by subspace iteration."""
+    n_units, n_taus = design.shape
+    counts, n_bins = design.events.counts, design.events.n_bins
+    # Around the mean, so that spikes in one bin, which X'z leaves out, count as chance would.
+    between = at_spikes - np.multiply.outer(np.outer(counts, counts / n_bins), tail)
+    between[np.arange(n_units), np.arange(n_units)] = 0
+    between = np.ascontiguousarray(between.transpose(2, 0, 1)) / n_bins
+    # Whitening also magnifies rounding, where a unit's traces are all but collinear.
+    blocks = factors @ factors.mT
+    whiten = invert_lower(cholesky(blocks * (1 + 1e-4 * np.eye(n_taus))))
+
+    def apply(vectors: FloatArray) -> FloatArray:
+        v = (whiten.mT @ vectors.reshape(n_units, n_taus, -1)).transpose(1, 0, 2)
+        product = np.tensordot(series, between @ v, 1) + between.mT @ np.tensordot(series, v, 1)
+        return (whiten @ product.transpose(1, 0, 2)).reshape(vectors.shape) + vectors
+
+    size = min(MAX_MODES + 8, n_units * n_taus // 6)
+    basis = np.random.default_rng(0).standard_normal((n_units * n_taus, size))
+    if size == 0:
+        return basis
+    for _ in range(4):
+        basis = np.linalg.qr(apply(basis))[0]
+    values, rotation = np.linalg.eigh(basis.T @ apply(basis))
+    kept = np.flatnonzero(values > _LEAST_MODE)[-MAX_MODES:]
+    # No mode can exceed the number of units, whatever the approximations above did.
+    return basis @ rotation[:, kept] * np.sqrt(np.minimum(values[kept], max(n_units, 1)) - 1)

@@ -1,0 +1,43 @@
+"""Warnings about fits that stopped short, or that have no optimum to reach."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
+
+from neurofast._core.checks import FloatArray
+from neurofast._core.trains import listing
+from neurofast.connectivity._design._sweep import autocorrelograms
+from neurofast.connectivity._design.passes import Design
+
+_SILENCING_RESPONSE = -15.0  # a rate of e^-15 times normal: as good as minus infinity
+_SURELY_SOME = 7.0  # a Poisson count of this mean is zero once in a thousand times
+
+
+def warn_unconverged(ids: NDArray[Any], converged: NDArray[np.bool_], max_iter: int) -> None:
+    if not converged.all():
+        warnings.warn(
+            f"The fit of unit(s) {listing(ids[~converged])} did not converge in max_iter="
+            f"{max_iter} passes (see converged_). Raise max_iter or tol, use a stronger prior, "
+            "or try solver='newton'.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+
+
+def warn_unbounded(ids: NDArray[Any], design: Design, efficacy: FloatArray) -> None:
+    """Without a prior, lags at which a unit never fires drive its weights to minus infinity."""
+    events = design.events
+    by_chance = events.counts**2 / events.n_bins
+    refractory = (autocorrelograms(events, 1)[:, 2] == 0) & (by_chance > _SURELY_SOME)
+    unbounded = refractory | (efficacy.min(axis=1) < _SILENCING_RESPONSE)
+    if unbounded.any():
+        warnings.warn(
+            f"Unit(s) {listing(ids[unbounded])} never fire at some lag after a spike, as in a hard "
+            "refractory period, so the response there has no finite maximum-likelihood value and "
+            "the size of its weights means little. Use prior='ard' or prior='ridge'.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )

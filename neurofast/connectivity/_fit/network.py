@@ -1,0 +1,59 @@
+"""The fit of all units: X'z, the covariance that they share, then block after block."""
+
+import numpy as np
+
+from neurofast._core.checks import FloatArray
+from neurofast._core.threads import single_threaded_blas
+from neurofast.connectivity._design.passes import Design
+from neurofast.connectivity._fit.batching import fit_block
+from neurofast.connectivity._fit.checkpoint import Checkpoint
+from neurofast.connectivity._fit.covariance import trace_covariance
+from neurofast.connectivity._fit.solver import Settings, UnitFit
+from neurofast.connectivity._run.workers import Context, Job, Workers, vectors_of
+
+
+def fit_network(
+    design: Design,
+    settings: Settings,
+    workers: Workers,
+    max_block: int,
+    checkpoint: Checkpoint | None = None,
+) -> list[UnitFit]:
+    units = np.arange(design.events.n_units)
+    fits = checkpoint.load() if checkpoint else {}
+
+    def keep(job: Job, block: list[UnitFit]) -> None:
+        fits.update(zip(job.post.tolist(), block, strict=True))
+        if checkpoint:
+            checkpoint.save(job.post, block)
+
+    if len(fits) < units.size:
+        at_spikes = _traces_at_spikes(design, settings, workers)
+        with single_threaded_blas():
+            covariance = trace_covariance(design, at_spikes)
+        blocks = workers.blocks(np.setdiff1d(units, list(fits)), max_block, checkpoint is not None)
+        jobs = [Job(post, at_spikes[post]) for post in blocks]
+        del at_spikes  # the jobs hold their own rows
+        workers.run("Fitting", _fit_units, jobs, (covariance, settings), keep)
+    return [fits[unit] for unit in units.tolist()]
+
+
+def _traces_at_spikes(design: Design, settings: Settings, workers: Workers) -> FloatArray:
+    at_spikes = np.empty((design.events.n_units, *design.shape))
+
+    def keep(job: Job, sums: FloatArray) -> None:
+        at_spikes[job.post] = sums
+
+    jobs = [Job(post) for post in vectors_of(np.arange(len(at_spikes)))]
+    workers.run("Reading traces", _sum_traces, jobs, settings, keep)
+    return at_spikes
+
+
+def _sum_traces(context: Context, job: Job) -> FloatArray:
+    single = context.shared.solver != "newton"
+    return context.design.traces_at_spikes(job.post, single, context.poll)
+
+
+def _fit_units(context: Context, job: Job) -> list[UnitFit]:
+    covariance, settings = context.shared
+    return fit_block(context, job.post, job.data, covariance, settings)

@@ -1,0 +1,204 @@
+"""The MAP estimate of one postsynaptic unit.
+
+`UnitSolver.run` is a generator that yields the points it needs evaluated, so that many units can
+share each pass through the recording while none depends on another.
+
+The intercept has a closed-form optimum for any weights, and is kept there. ARD starts from the
+precisions' prior mean of 1, so its first M-step is a ridge fit. Later EM iterations run on the
+quadratic model of the likelihood, where they cost no pass.
+"""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from neurofast._core.checks import FloatArray
+from neurofast.connectivity._design.passes import Design, Evaluation, Order
+from neurofast.connectivity._fit._blocks import LagGrid, ard_precisions
+from neurofast.connectivity._fit.covariance import TraceCovariance
+from neurofast.connectivity._fit.curvature import ApproximateHessian, ExactHessian
+from neurofast.connectivity._fit.priors import ARD, LEAST_ARD_PRECISION, Prior, Ridge
+
+# Step sizes are in standard errors, as a root mean square over the weights.
+_FIRST_M_STEP_TOL = 0.03
+_SINGLE_PRECISION_TOL = 1e-4
+_EM_ROUNDS, _EM_ITERATIONS = 3, 40
+_REMEASURE_EVERY = 16
+
+
+@dataclass(frozen=True)
+class Settings:
+    prior: Prior
+    solver: Literal["newton", "lbfgs"]
+    tol: float
+    max_iter: int
+
+
+class Request(NamedTuple):
+    weights: FloatArray
+    bias: float
+    order: Order
+    single: bool
+
+
+class UnitFit(NamedTuple):
+    weights: FloatArray
+    bias: float  # log of the expected count in a bin
+    n_passes: int
+    converged: bool
+
+
+class _Point(NamedTuple):
+    """Weights, with the intercept at its optimum."""
+
+    weights: FloatArray
+    bias: float
+    loss: float  # minus the log-likelihood, up to a constant
+    gradient: FloatArray
+    mean: FloatArray  # of the traces, weighted by the model's rate
+    single: bool
+
+
+class UnitSolver:
+    def __init__(
+        self,
+        design: Design,
+        n_spikes: int,
+        at_spikes: FloatArray,
+        covariance: TraceCovariance,
+        grid: LagGrid,
+        settings: Settings,
+    ) -> None:
+        self._design, self._grid, self._settings = design, grid, settings
+        self._n_spikes, self._at_spikes, self._covariance = n_spikes, at_spikes, covariance
+        self._exact = settings.solver == "newton"
+        self._single = not self._exact
+        self._prior: Prior = Ridge(1.0) if isinstance(settings.prior, ARD) else settings.prior
+        self.n_steps = 0
+        self.n_passes = 0
+        self.progress = 0.0
+
+    def run(self) -> Generator[Request, Evaluation, UnitFit]:
+        n, mean, tol = self._n_spikes, self._covariance.mean, self._settings.tol
+        zeros = np.zeros_like(mean)
+        # A silent unit's optimum is minus infinity; half a spike keeps held-out scores finite.
+        bias = math.log(max(n, 0.5) / self._design.events.n_bins)
+        if n == 0:
+            return UnitFit(zeros, bias, 0, True)
+        self._hessian = (
+            ExactHessian(n) if self._exact else ApproximateHessian(n, self._covariance, self._grid)
+        )
+        self._point = _Point(zeros, bias, 0.0, n * mean - self._at_spikes, mean, True)
+        if self._exact:
+            yield from self._try(zeros)
+
+        while self.n_passes < self._settings.max_iter:
+            step, size = self._m_step(self._prior.precision(self._point.weights))
+            if self._prior is not self._settings.prior and size < _FIRST_M_STEP_TOL:
+                self._prior = self._settings.prior
+                continue
+            leap = None
+            if isinstance(self._prior, ARD):
+                leap, size = self._em(self._prior, step, size)
+            if size <= tol and not self._point.single:
+                step = self._damped(step)
+                return UnitFit(self._point.weights + step, self._bias(step), self.n_passes, True)
+            self.progress = max(self.progress, min(math.log(max(size, tol)) / math.log(tol), 0.95))
+            # A step shrinks the next by about three, so this one is likely the last.
+            self._single &= size > 2.5 * max(tol, _SINGLE_PRECISION_TOL)
+            if leap is not None and (yield from self._try(self._damped(leap))):
+                continue
+            if not (yield from self._line_search(step)):
+                break
+        return UnitFit(self._point.weights, self._point.bias, self.n_passes, False)
+
+    def _m_step(self, precision: FloatArray) -> tuple[FloatArray, float]:
+        """The Newton step under Gaussian priors of this precision, and its size."""
+        slope = self._point.gradient + precision * self._point.weights
+        step = -self._hessian.solve(precision, slope)
+        return step, math.sqrt(abs(np.vdot(slope, step)) / step.size)
+
+    def _em(self, prior: ARD, step: FloatArray, size: float) -> tuple[FloatArray, float]:
+        """Where EM leads on the quadratic model. Its slow part, within pairs, runs compiled."""
+        weights, blocks = self._point.weights, self._hessian.blocks()
+        precision = prior.precision(weights)
+        tol = min(size, 1) / 100
+        for _ in range(_EM_ROUNDS):
+            precision = ard_precisions(
+                blocks,
+                weights + step,
+                precision,
+                prior.a0,
+                LEAST_ARD_PRECISION,
+                _EM_ITERATIONS,
+                tol,
+            )
+            before = size
+            step, size = self._m_step(precision)
+            if abs(size - before) < 0.02 * size:
+                break
+        return step, size
+
+    def _damped(self, step: FloatArray) -> FloatArray:
+        """`step`, shortened for the pairs whose rate it would raise too far."""
+        weights = self._point.weights
+        # Judged at twice its size, as when two presynaptic spikes coincide.
+        fractions = self._grid.step_fractions(weights, 2 * step)
+        if fractions.min() == 1:
+            return step
+        damped = step * fractions[:, None]
+        slope = self._point.gradient + self._prior.precision(weights) * weights
+        return damped if np.vdot(slope, damped) < 0 else step * fractions.min()
+
+    def _line_search(self, step: FloatArray) -> Generator[Request, Evaluation, bool]:
+        """Move along `step`; False if no move is possible any more."""
+        step = self._damped(step)
+        for shrink in (0.3, 0.3, 0.2, 0.1, 0.1, 0.1, 0.01, 0.01):
+            if (yield from self._try(step)):
+                return True
+            if self.n_passes >= self._settings.max_iter:
+                return False
+            step = shrink * step
+        if not self._point.single:
+            return False
+        self._single = False  # rounding may have misled the search
+        return (yield from self._try(0 * step))
+
+    def _bias(self, step: FloatArray) -> float:
+        return self._point.bias - float(np.vdot(self._point.mean, step))
+
+    def _order(self) -> Order:
+        if self._exact:
+            return "hessian"
+        # Measuring the blocks costs two passes where spikes are sparse, and six where dense.
+        events = self._design.events
+        early = self.n_steps == 1 and events.bins.size < events.n_bins / 4
+        return "blocks" if early or (self.n_steps + 1) % _REMEASURE_EVERY == 0 else "gradient"
+
+    def _try(self, step: FloatArray) -> Generator[Request, Evaluation, bool]:
+        """Evaluate the point that `step` leads to, and move there unless it is worse."""
+        old, n = self._point, self._n_spikes
+        weights, bias = old.weights + step, self._bias(step)
+        order = self._order()
+        result = yield Request(weights, bias, order, self._single)
+        self.n_passes += 1
+        if not 1e-4 < result.expected / n < 1e4:  # the kernel may have capped some rates
+            return False
+        loss = n * math.log(result.expected / self._design.events.n_bins) - result.log_at_spikes
+        change = loss - old.loss + self._prior.penalty(weights) - self._prior.penalty(old.weights)
+        rounding = (1e-3 + 3e-7 * n) if old.single else 1e-12 * n * (10 + np.abs(weights).max())
+        if not change <= rounding and step.any():
+            return False
+
+        gain = n / result.expected  # of the rate, by the intercept's optimum
+        gradient = gain * result.gradient + (gain - 1) * self._at_spikes
+        mean = (gradient + self._at_spikes) / n
+        self._hessian.move(weights, step, gradient - old.gradient)
+        if order != "gradient":
+            self._hessian.measure(result.curvature / result.expected, mean)
+        self._point = _Point(weights, bias + math.log(gain), loss, gradient, mean, self._single)
+        self.n_steps += 1
+        return True

@@ -1,0 +1,111 @@
+"""The estimator's arguments, checked and turned into what the fit needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from neurofast._core.checks import (
+    FloatArray,
+    fraction,
+    one_of,
+    positive_number,
+    positive_time,
+    whole_number,
+)
+from neurofast._core.memory import memory_budget
+from neurofast._core.threads import thread_count
+from neurofast.connectivity._design.binning import epoch_edges
+from neurofast.connectivity._equations import checked_bin_size, checked_taus, decays
+from neurofast.connectivity._fit.priors import ARD, VANISHING_RIDGE, Prior, Ridge
+from neurofast.connectivity._fit.solver import Settings
+from neurofast.connectivity._size import FitSize
+from neurofast.connectivity._synapses.shapes import Shapes
+from neurofast.spikes import SpikeTrains
+
+Options = Mapping[str, Any]  # the estimator's parameters, as the user gave them
+
+MAX_UNITS, MAX_TAUS = 10_000, 32
+_DELAY_RANGE = (0.001, 0.1)
+# The exact Hessian is slower at every size but sturdier. It serves where it takes milliseconds
+# (in multiply-adds a pass), and where no prior tames the problem (in weights a unit).
+_CHEAP_HESSIAN, _LARGEST_HESSIAN = 1e8, 1024
+
+
+@dataclass(frozen=True)
+class Plan:
+    bin_size: float
+    taus: FloatArray
+    decay: FloatArray
+    settings: Settings
+    shapes: Shapes | None  # None without the synapse test
+    dead_time: float
+    n_threads: int
+    max_block: int
+
+
+def plan_fit(options: Options, spikes: SpikeTrains) -> Plan:
+    """Raises for whatever cannot be fitted, before anything large is allocated."""
+    bin_size = checked_bin_size(options["bin_size"])
+    taus = checked_taus(
+        max(bin_size, 0.001) * 2.0 ** np.arange(8) if options["taus"] is None else options["taus"]
+    )
+    decay, prior, shapes = decays(taus, bin_size), _prior(options), _shapes(options, bin_size)
+    dead_time = positive_time(options["dead_time"], "dead_time", or_zero=True)
+    one_of(options["solver"], "solver", ("auto", "newton", "lbfgs"))
+    tol, max_iter = fraction(options["tol"], "tol"), whole_number(options["max_iter"], "max_iter")
+
+    n_units, n_spikes = spikes.n_units, int(spikes.counts.sum())
+    if n_spikes == 0:
+        raise ValueError("spikes is empty: no unit fired. Check the time range and the units.")
+    if n_units > MAX_UNITS or taus.size > MAX_TAUS:
+        raise ValueError(
+            f"{n_units} units and {taus.size} taus make {n_units**2 * taus.size:.3g} weights; "
+            f"the limits are {MAX_UNITS} units and {MAX_TAUS} taus. Select fewer."
+        )
+    n_bins = int(epoch_edges(spikes.epochs, bin_size)[-1])
+    hessian_work = n_units * taus.size**2 * (n_bins + n_spikes * n_units)
+    unruly = prior == Ridge(VANISHING_RIDGE) and n_units * taus.size <= _LARGEST_HESSIAN
+    affordable = hessian_work <= _CHEAP_HESSIAN and n_units * taus.size <= _LARGEST_HESSIAN / 8
+    exact = options["solver"] == "newton" or (
+        options["solver"] == "auto" and (unruly or affordable)
+    )
+    solver: Literal["newton", "lbfgs"] = "newton" if exact else "lbfgs"
+
+    size = FitSize(
+        n_units, taus.size, n_spikes, n_bins, exact, 2 * shapes.reach + 1 if shapes else 0
+    )
+    n_threads, max_block = size.plan(
+        memory_budget(options["max_memory"]), thread_count(options["n_jobs"])
+    )
+    settings = Settings(prior, solver, tol, max_iter)
+    return Plan(bin_size, taus, decay, settings, shapes, dead_time, n_threads, max_block)
+
+
+def _prior(options: Options) -> Prior:
+    one_of(options["prior"], "prior", ("ard", "ridge", None))
+    if options["prior"] == "ard":
+        return ARD(positive_number(options["a0"], "a0"))
+    strength = positive_number(options["ridge"], "ridge", or_zero=True) if options["prior"] else 0
+    return Ridge(max(strength, VANISHING_RIDGE))
+
+
+def _shapes(options: Options, bin_size: float) -> Shapes | None:
+    one_of(options["detection"], "detection", ("test", "efficacy"))
+    if options["detection"] == "efficacy":
+        positive_number(options["epsilon"], "epsilon", or_zero=True)
+        return None
+    fraction(options["fdr"], "fdr")
+    positive_number(options["min_effect"], "min_effect")
+    max_delay = positive_time(options["max_delay"], "max_delay")
+    if not _DELAY_RANGE[0] <= max_delay <= _DELAY_RANGE[1]:
+        raise ValueError(
+            f"max_delay must be {_DELAY_RANGE[0]} to {_DELAY_RANGE[1]} s, not {max_delay}."
+        )
+    if bin_size > _DELAY_RANGE[1]:
+        raise ValueError(
+            f"bin_size={bin_size} s is too wide to see a synapse; use narrower bins, "
+            "or detection='efficacy'."
+        )
+    return Shapes(bin_size, max_delay)

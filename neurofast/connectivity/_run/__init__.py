@@ -1,0 +1,1 @@
+"""Where blocks of units are worked on: threads, or a Dask cluster."""

@@ -1,0 +1,53 @@
+"""What a fit will take of memory, known before anything is allocated."""
+
+from dataclasses import dataclass
+
+from neurofast._core.memory import refuse_beyond
+from neurofast.connectivity._design.binning import CHUNK_BINS
+from neurofast.connectivity._fit.covariance import MAX_MODES
+from neurofast.connectivity._run.workers import MAX_BLOCK, MIN_BLOCK
+from neurofast.connectivity._synapses.network import pilot_size
+
+_TEST_TABLES = 30e6  # bytes of atoms and calibration draws; each pilot pair adds 12 kB
+
+
+@dataclass(frozen=True)
+class FitSize:
+    n_units: int
+    n_taus: int
+    n_spikes: int
+    n_bins: int
+    exact_hessian: bool
+    n_lags: int  # of the synapse test's correlograms; 0 without the test
+
+    def bytes_needed(self, n_threads: int, block: int) -> float:
+        """An upper estimate, beyond the caller's own spikes."""
+        p, m = self.n_units, self.n_taus
+        weights, block = p * m, min(block, p)
+        # Four times the mean, for bursts.
+        chunk_spikes = min(self.n_spikes, 4 * self.n_spikes * CHUNK_BINS / self.n_bins)
+        sweep = 64 * CHUNK_BINS + 8 * m * chunk_spikes + 16 * weights * (32 + 24 * m)
+        unit = 8.0 * weights * (MAX_MODES + 36 + 5 * m)
+        if self.exact_hessian:
+            unit += 24 * weights**2
+            sweep += 96 * weights**2 + 8 * (chunk_spikes + p) * (weights + 96)
+        fitting = 32 * p * weights + n_threads * (sweep + block * unit)
+        testing = 8 * p * weights + p * self.n_lags * (8.0 * p + 1200 * n_threads) + 200 * p * p
+        testing += _TEST_TABLES + 12_000 * p * pilot_size(p)
+        return 20 * self.n_spikes + max(fitting, testing if self.n_lags else 0)
+
+    def plan(self, budget: float, n_threads: int) -> tuple[int, int]:
+        """The threads and the block size that fit in `budget`: blocks shrink first."""
+        block = MIN_BLOCK if self.exact_hessian else MAX_BLOCK
+        while self.bytes_needed(n_threads, block) > budget and block > MIN_BLOCK:
+            block //= 2
+        while self.bytes_needed(n_threads, block) > budget and n_threads > 1:
+            n_threads -= 1
+        refuse_beyond(
+            budget,
+            self.bytes_needed(n_threads, block),
+            f"A fit of {self.n_units} units with {self.n_spikes} spikes",
+            "Raise max_memory, or fit fewer units or time constants"
+            + (", or use solver='lbfgs'." if self.exact_hessian else "."),
+        )
+        return n_threads, block

@@ -1,0 +1,1 @@
+"""One module for each format. Each defines a `Format`, which `_registry` lists."""

@@ -1,0 +1,63 @@
+"""NPY, NPZ and MATLAB files."""
+
+from pathlib import Path
+from typing import Any
+
+from neurofast.io._arrays.kinds import kinds_in_arrays
+from neurofast.io._arrays.matlab import read_mat
+from neurofast.io._arrays.signal import array_signal
+from neurofast.io._arrays.snippets import find_waveforms, waveform_variables
+from neurofast.io._arrays.spikes import find_spikes
+from neurofast.io._arrays.stored import read_npy, read_npz, variable
+from neurofast.io._common.format import Format
+from neurofast.io._common.paths import signature
+from neurofast.io._common.request import Request
+from neurofast.io._common.signal import Signal
+from neurofast.io._common.units import Units
+
+
+def is_array_file(path: Path) -> bool:
+    return signature(path) in ("npz", "npy", "mat")
+
+
+def read_arrays(path: Path) -> dict[str, Any]:
+    """The file's variables."""
+    kind = signature(path)
+    if kind != "npy":
+        return read_npz(path) if kind == "npz" else read_mat(path)
+    array = read_npy(path)
+    return {name: array[name] for name in array.dtype.names} if array.dtype.names else {"": array}
+
+
+def _recording(path: Path) -> dict[str, Any]:
+    tree = read_arrays(path)
+    if "neurofast" in tree:
+        raise ValueError("This is a saved fit; open it with neurofast.load.")
+    return tree
+
+
+def _spikes(path: Path, request: Request) -> Units:
+    tree, kind = _recording(path), signature(path)
+    found = find_spikes(tree, request, first_id=int(kind == "mat"))
+    found.seconds_expected = kind == "npz" and "times" in tree
+    return found
+
+
+def _signal(path: Path, request: Request) -> list[Signal]:
+    return [array_signal(read_arrays(path), request.stream, request.sampling_rate)]
+
+
+def _holds_snippets(path: Path, request: Request) -> bool:
+    tree, stream = read_arrays(path), request.stream
+    found = waveform_variables(tree, path)
+    return bool(found) if stream is None else variable(tree, stream, "stream") in found
+
+
+FORMAT = Format(
+    lambda path, _: is_array_file(path),
+    spikes=_spikes,
+    signal=_signal,
+    snippets=lambda path, request: find_waveforms(read_arrays(path), request.stream),
+    kinds=lambda path: kinds_in_arrays(_recording(path), path),
+    holds_snippets=_holds_snippets,
+)

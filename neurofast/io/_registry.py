@@ -1,0 +1,38 @@
+"""The one table of formats."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from neurofast.io._common.format import Format
+from neurofast.io._common.request import Request
+from neurofast.io._formats import acquisition, arrays, binary, klusters, nwb, phy, text
+
+# The first that recognises a path, and can read what is asked for, reads it. Text takes the rest.
+FORMATS = (
+    phy.FORMAT,
+    klusters.FORMAT,
+    arrays.FORMAT,
+    acquisition.FORMAT,
+    acquisition.DESCRIBED_SAMPLES,
+    nwb.FORMAT,
+    binary.FORMAT,
+    text.FORMAT,
+    text.FOLDER,
+)
+_UNREADABLE = {
+    "signal": "The folder is no recording that Neo reads; give the path of a file.",
+    "snippets": "This is no format of spike waveforms; save them as NPZ or MAT.",
+}
+
+
+def formats_of(path: Path, request: Request, reader: str = "kinds") -> Iterator[Format]:
+    """The formats that have this reader and recognise `path`, likeliest first."""
+    return (each for each in FORMATS if getattr(each, reader) and each.recognise(path, request))
+
+
+def read(path: Path, request: Request, reader: str) -> Any:
+    """What the likeliest format's reader of this name finds."""
+    for each in formats_of(path, request, reader):
+        return getattr(each, reader)(path, request)
+    raise ValueError(_UNREADABLE[reader])

@@ -1,1 +1,0 @@
-"""Figures of fitted estimators, reached through their `plot` methods."""

@@ -1,0 +1,1 @@
+"""Matching known templates against the trace."""

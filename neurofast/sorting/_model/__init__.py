@@ -1,0 +1,1 @@
+"""The default method: one model of shape, attenuation and intervals."""

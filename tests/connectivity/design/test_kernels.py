@@ -1,0 +1,182 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from neurofast import SpikeTrains
+from neurofast import connectivity as nc
+from neurofast.connectivity._design import _sweep
+from neurofast.connectivity._design.binning import bin_spikes
+from neurofast.connectivity._design.passes import Design
+from neurofast.connectivity._fit import _blocks
+from neurofast.connectivity._fit.covariance import trace_covariance
+from tests.connectivity import dense
+from tests.connectivity.dense import BIN
+
+
+def assert_close(actual, expected, tolerance=1e-10):
+    assert np.abs(actual - expected).max() <= tolerance * max(np.abs(expected).max(), 1)
+
+
+def chunked_design(spikes, taus, chunk_size):
+    return Design(replace(bin_spikes(spikes, BIN), chunk_size=chunk_size), np.exp(-BIN / taus))
+
+
+def test_equations_match_dense_numpy(simd):
+    spikes, coef, intercept, taus = dense.random_problem(0, 11, 8, [5000, 1, 300])
+    x, z = dense.design(spikes, taus)
+    log_rate = x @ dense.parameters(coef, intercept).T
+    mu, model = BIN * np.exp(log_rate), (spikes, coef, intercept, taus)
+    assert_close(nc.traces(spikes, taus).reshape(len(x), -1), x[:, :-1])
+    assert_close(nc.firing_rate(*model), np.exp(log_rate))
+    assert_close(nc.log_likelihood(*model), (z * log_rate - mu).sum(axis=0))
+    assert_close(dense.parameters(*nc.gradient(*model)), (z - mu).T @ x)
+    assert_close(nc.hessian(*model), np.array([-(x.T * rate) @ x for rate in mu.T]))
+
+
+@settings(max_examples=15)
+@given(dense.problems, st.integers(1, 150))
+def test_passes_match_dense_numpy_for_any_shape_and_chunk(simd, problem, chunk_size):
+    spikes, coef, intercept, taus = problem
+    x, z = dense.design(spikes, taus)
+    mu, x = BIN * np.exp(x @ dense.parameters(coef, intercept).T), x[:, :-1]
+    design, (n_units, n_taus) = chunked_design(spikes, taus, chunk_size), coef.shape[1:]
+    model = np.arange(n_units), coef, intercept + np.log(BIN)
+    hessians = np.array([(x.T * rate) @ x for rate in mu.T])
+    blocks = np.einsum("ijmjl->ijml", hessians.reshape(n_units, *[n_units, n_taus] * 2))
+
+    assert_close(np.array([e.curvature for e in design.evaluate(*model, "hessian")]), hessians)
+    for single, tolerance in ((False, 1e-10), (True, 3e-5)):
+        results = design.evaluate(*model, "blocks", single)
+        assert_close(np.array([e.gradient.ravel() for e in results]), (mu - z).T @ x, tolerance)
+        assert_close(np.array([e.curvature for e in results]), blocks, tolerance)
+        assert_close(np.array([e.expected for e in results]), mu.sum(axis=0), tolerance)
+    observed, predicted = map(np.array, zip(*design.correlograms(*model, 12), strict=True))
+    assert np.array_equal(observed, dense.correlograms(z, spikes, 12))
+    capped = np.minimum(mu, np.maximum(20 * z.mean(axis=0), 1))
+    assert_close(predicted, dense.correlograms(capped, spikes, 12), 3e-5)
+    assert np.array_equal(
+        _sweep.autocorrelograms(design.events, 12), np.einsum("jjk->jk", observed)
+    )
+
+
+def test_derivatives_match_finite_differences():
+    spikes, coef, intercept, taus = dense.random_problem(1, 3, 2, [800])
+    theta, direction = (
+        dense.parameters(coef, intercept),
+        np.random.default_rng(0).normal(size=(3, 7)),
+    )
+
+    def at(function, step):
+        moved = theta + step * direction
+        return function(spikes, moved[:, :-1].reshape(coef.shape), moved[:, -1], taus)
+
+    def gradient(step):
+        return dense.parameters(*at(nc.gradient, step))
+
+    slope = (at(nc.log_likelihood, 1e-6) - at(nc.log_likelihood, -1e-6)) / 2e-6
+    assert_close((gradient(0) * direction).sum(axis=1), slope, 1e-7)
+    bend = (gradient(1e-6) - gradient(-1e-6)) / 2e-6
+    assert_close(np.einsum("ijk,ik->ij", at(nc.hessian, 0), direction), bend, 1e-7)
+
+
+@pytest.mark.parametrize("clock", [0, -7, 1.7e9])
+def test_a_time_on_an_edge_belongs_to_the_later_bin(clock):
+    times = clock + np.arange(3001) / 1000
+    events = bin_spikes(SpikeTrains([times], clock, clock + 3), BIN)
+    assert events.bins.tolist() == [*range(3000), 2999]
+
+
+def test_extreme_weights_give_no_nan_and_leave_subnormals_alone(simd):
+    spikes = SpikeTrains([[0.001], [0.5]], 0, 200)
+    coef = np.array([[[1e4], [-1e4]], [[-1e4], [1e4]]])
+    assert np.isfinite(nc.firing_rate(spikes, coef, [0, 0], [0.01])).all()
+    assert np.float64(1e-300) * np.float64(1e-10) > 0
+
+
+def test_covariance_of_the_traces_matches_dense_numpy():
+    spikes, _, _, taus = dense.random_problem(2, 4, 3, [3000, 40, 500], rate=300)
+    design = chunked_design(spikes, taus, 512)
+    covariance = trace_covariance(design, design.traces_at_spikes(np.arange(4), single=False))
+    x = dense.design(spikes, taus)[0][:, :-1]
+    blocks = np.einsum("jmjl->jml", np.cov(x.T, bias=True).reshape(4, 3, 4, 3))
+    assert_close(covariance.mean.ravel(), x.mean(axis=0), 1e-9)
+    assert_close(covariance.factors @ covariance.factors.mT, blocks, 1e-4)
+
+
+@pytest.mark.parametrize("n_steps", [0, 3, 15])
+def test_quasi_newton_solves_the_dense_bfgs_system(n_steps, simd):
+    rng = np.random.default_rng(0)
+    factors = np.tril(rng.normal(size=(6, 3, 3))) * 0.3 + 2 * np.eye(3)
+    modes, root = rng.normal(size=(18, 2)), np.zeros((18, 18))
+    for j, factor in enumerate(factors):
+        root[3 * j : 3 * j + 3, 3 * j : 3 * j + 3] = factor
+    model = _blocks.QuasiNewton(_blocks.LagGrid(np.array([0.3, 0.7, 0.95])), factors, modes)
+    truth, secants = np.diag(rng.uniform(10, 30, 18)), []
+    for step in rng.normal(size=(n_steps, 18)):
+        model.move(
+            np.zeros((6, 3)), step.reshape(6, 3), (root @ truth @ root.T @ step).reshape(6, 3)
+        )
+        secants.append((root.T @ step, truth @ root.T @ step))
+    b = np.eye(18) + modes @ modes.T
+    if secants:
+        s, y = secants[-1]
+        b *= np.clip(s @ y / (s @ b @ s), 1, 10)
+    for s, y in secants[-12:]:
+        b = b - np.outer(b @ s, b @ s) / (s @ b @ s) + np.outer(y, y) / (s @ y)
+    precision, right = rng.uniform(0, 2, (6, 3)), rng.normal(size=(6, 3))
+    expected = np.linalg.solve(root @ b @ root.T + np.diag(precision.ravel()), right.ravel())
+    assert_close(model.solve(precision, right).ravel(), expected, 1e-8)
+
+
+@pytest.mark.parametrize(("n_pairs", "n"), [(1, 1), (7, 3), (19, 8), (9, 32)])
+def test_factors_and_their_inverses_match_numpy(n_pairs, n, simd):
+    roots = np.random.default_rng(0).normal(size=(n_pairs, n, n + 3))
+    factors = np.linalg.cholesky(roots @ roots.mT)
+    assert_close(_blocks.cholesky(roots @ roots.mT), factors)
+    assert_close(_blocks.invert_lower(factors), np.linalg.inv(factors))
+
+
+def test_a_block_follows_its_pairs_response(simd):
+    decay, weights = np.array([0.3, 0.6]), np.random.default_rng(0).normal(0, 2, (11, 2))
+    basis = decay[:, None] ** np.arange(1, 60)
+    at_zero, moved = (np.exp(w @ basis)[:, None] * basis @ basis.T for w in (0 * weights, weights))
+    model = _blocks.QuasiNewton(
+        _blocks.LagGrid(decay), np.linalg.cholesky(at_zero), np.zeros((22, 0))
+    )
+    model.move(weights, weights, weights)
+    np.testing.assert_allclose(model.blocks(), moved, rtol=1e-3)
+
+
+def test_em_of_a_pair_does_not_depend_on_the_others(simd):
+    rng = np.random.default_rng(0)
+    roots, weights = rng.normal(size=(37, 4, 9)), rng.normal(size=(37, 4))
+    weights[::3] = 1  # where the precision of 1 is already right
+    arrays, settings = (roots @ roots.mT, weights, np.ones((37, 4))), (0.01, 0.01, 40, 0.01)
+    alone = [_blocks.ard_precisions(*(a[[k]] for a in arrays), *settings) for k in range(37)]
+    assert np.array_equal(_blocks.ard_precisions(*arrays, *settings), np.concatenate(alone))
+
+
+def test_em_within_pairs_matches_numpy(simd):
+    rng = np.random.default_rng(0)
+    roots, weights = rng.normal(size=(5, 4, 9)), rng.normal(size=(5, 4))
+    blocks, precision, w = 10 * roots @ roots.mT, np.ones((5, 4)), weights
+    pull = (blocks + np.eye(4)) @ weights[:, :, None]
+    for _ in range(6):
+        expected = nc.expected_precision(w, 0.01)
+        w = np.linalg.solve(blocks + expected[:, :, None] * np.eye(4), pull)[:, :, 0]
+    assert_close(_blocks.ard_precisions(blocks, weights, precision, 0.01, 0, 6, 0), expected)
+
+
+def test_response_efficacy_and_classes():
+    taus, coef = np.array([0.005, 0.01]), np.zeros((2, 2, 2))
+    coef[0, 1], coef[1, 0], coef[1, 1] = [-4, 4], [1, -1], [-3, 0]
+    assert_close(
+        nc.response_function(coef, taus, [-1, 0.01])[0, 1], np.array([0, 4 / np.e - 4 / np.e**2])
+    )
+    efficacy = nc.efficacy(coef, taus)
+    assert_close(efficacy, np.array([[0, 1], [-0.25, -3 * np.exp(-0.2)]]), 1e-4)
+    assert nc.classify(efficacy, 0.2).tolist() == [[0, 1], [-1, 0]]
+    assert nc.classify(efficacy, 0.5).tolist() == [[0, 1], [0, 0]]
