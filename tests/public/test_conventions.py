@@ -12,7 +12,8 @@ from sklearn.exceptions import NotFittedError
 
 import neurofast as nf
 from neurofast import connectivity, prc, rate, sorting
-from tests.public.entries import FITS, SWEEP, TRAINS, fitted
+from tests.public.entries import FITS, fitted, public
+from tests.public.samples import SWEEP, TRAINS
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -28,7 +29,7 @@ def assert_same_fit(first, second):
 
 @pytest.mark.parametrize("name", FITS)
 def test_shared_options_have_one_default(name):
-    options = getattr(nf, name)().get_params()
+    options = public(name)().get_params()
     for option, default in {"n_jobs": -1, "progress": None, "random_state": 0}.items():
         assert options.get(option, default) == default
     assert {"max_iter", "tol"} <= options.keys()
@@ -55,7 +56,7 @@ def test_a_refit_is_the_same_on_any_number_of_threads(name):
 
 @pytest.mark.parametrize("name", FITS)
 def test_results_need_a_fit(name, tmp_path):
-    unfitted = getattr(nf, name)()
+    unfitted = public(name)()
     for use in (unfitted.plot, lambda: unfitted.save(tmp_path / "fit.npz")):
         with pytest.raises(NotFittedError):
             use()

@@ -9,8 +9,9 @@ import scipy.io
 
 import neurofast as nf
 from neurofast.io import Signal, read_signal, read_snippets
-from tests.public.entries import TIMES, TRACE, WAVEFORMS, fitted
+from tests.public.entries import fitted
 from tests.public.oddities import DISTORTIONS, LAYOUTS, THROWS
+from tests.public.samples import TIMES, TRACE, WAVEFORMS
 
 READERS = (nf.read_spikes, read_signal, read_snippets, nf.load)
 VARIABLES = {

@@ -7,7 +7,7 @@ stays true however the estimators change. A KeyError means that the file lacks t
 from collections.abc import Callable
 from typing import Any
 
-from neurofast._saving.migrations import lasso, prc
+from neurofast._saving.migrations import connectivity, lasso, prc, rate, sorting
 
 Migration = Callable[[dict[str, Any]], None]
 
@@ -17,6 +17,9 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
     1: {
         "DALLasso": lasso.from_version_1,
         "DALLassoCV": lasso.from_version_1,
+        "SwitchingRate": rate.from_version_1,
+        "SpikeSorter": sorting.from_version_1,
+        "ConnectivityGLM": connectivity.from_version_1,
         "PhaseResponse": prc.from_version_1,
     },
 }

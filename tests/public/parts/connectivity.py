@@ -1,0 +1,33 @@
+"""The public entries of connectivity, with small arguments."""
+
+from tests.public.samples import COEF, FIVE, GRID, MODEL, TAUS, TRAINS
+
+FITS = {
+    "ConnectivityGLM": ({"taus": TAUS, "max_delay": 0.002}, {"spikes": TRAINS}),
+}
+OTHER_METHODS = {
+    "ConnectivityGLM": {"prior": "ridge", "solver": "lbfgs", "detection": "efficacy"},
+}
+OBJECTS = {}
+ARGUMENTS = {
+    "classify": {"efficacy": COEF[0], "epsilon": 0.1},
+    "efficacy": {"coef": COEF, "taus": TAUS},
+    "expected_precision": {"coef": COEF, "a0": 0.1},
+    "firing_rate": {"spikes": TRAINS, **MODEL},
+    "connectivity.log_likelihood": {"spikes": TRAINS, **MODEL},
+    "gradient": {"spikes": TRAINS, **MODEL},
+    "hessian": {"spikes": TRAINS, **MODEL},
+    "traces": {"spikes": TRAINS, "taus": TAUS},
+    "response_function": {"coef": COEF, "taus": TAUS, "lags": GRID},
+    "random_network": {"n_units": 3, "random_state": 0},
+    "simulate_network": {**MODEL, "duration": 0.2, "random_state": 0},
+    "simulate_hodgkin_huxley": {"weights": COEF[0], "duration": 0.05, "random_state": 0},
+    "ConnectivityGLM.edges": {},
+    "ConnectivityGLM.to_pandas": {},
+    "ConnectivityGLM.plot_pair": {"spikes": TRAINS, "pre": 0, "post": 1},
+    "ConnectivityGLM.plot_responses": {"units": FIVE[:1]},
+    "ConnectivityGLM.predict": {"spikes": TRAINS},
+    "ConnectivityGLM.response": {"lags": GRID},
+    "ConnectivityGLM.score": {"spikes": TRAINS},
+    "ConnectivityGLM.simulate": {"duration": 0.2, "random_state": 0},
+}
