@@ -3,12 +3,19 @@
 Each writes bench/out/<part>.<test>.json.
 """
 
+import inspect
 import json
 import os
+import pickle
 import platform
 import re
+import shutil
+import subprocess
+import sys
+import sysconfig
 import time
 import tracemalloc
+import venv
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +25,16 @@ from threadpoolctl import threadpool_limits
 from neurofast import _simd
 
 OUT = Path(__file__).parent / "out"
+ROOT = Path(__file__).parents[1]
+RELEASE = "ee1c1d5"
+# The release is imported before the checkout, which would shadow it, joins the path.
+_CALL = """
+import importlib, pathlib, pickle, sys, neurofast
+sys.path.append(sys.argv[1])
+module, name, args = pickle.loads(pathlib.Path("call").read_bytes())
+result = getattr(importlib.import_module(module), name)(*args)
+pathlib.Path("result").write_bytes(pickle.dumps(result))
+"""
 
 
 def _machine():
@@ -120,3 +137,40 @@ def race(benchmark, _record):
         return ratio
 
     return run
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """release(function, *args) is that call's result in a build of the last release.
+
+    `function` is defined at the top of a module of bench/ that imports under the release too.
+    The build is kept in build/, or is the Python that NEUROFAST_RELEASE names.
+    """
+    python = os.environ.get("NEUROFAST_RELEASE") or _build_release()
+    folder = tmp_path_factory.mktemp("release")
+
+    def call(function, *args):
+        file = Path(inspect.getfile(function)).resolve()
+        module = ".".join(file.relative_to(ROOT.resolve()).with_suffix("").parts)
+        (folder / "call").write_bytes(pickle.dumps((module, function.__name__, args)))
+        subprocess.run([python, "-c", _CALL, ROOT.resolve()], cwd=folder, check=True)
+        return pickle.loads((folder / "result").read_bytes())
+
+    return call
+
+
+def _build_release():
+    folder = (ROOT / "build" / f"release-{RELEASE}").resolve()
+    paths = {"base": folder / "venv"}
+    python = Path(sysconfig.get_path("scripts", "venv", paths)) / Path(sys.executable).name
+    if not (folder / "built").exists():
+        venv.create(paths["base"], clear=True, symlinks=os.name != "nt")
+        # It borrows every other package, so that both sides run on the same ones.
+        borrowed = Path(sysconfig.get_path("purelib", "venv", paths)) / "borrowed.pth"
+        borrowed.write_text(str(Path(np.__file__).parents[1]))
+        subprocess.run(["git", "archive", "-o", folder / "a.zip", RELEASE], cwd=ROOT, check=True)
+        shutil.unpack_archive(folder / "a.zip", folder / "source")
+        install = ["install", "--quiet", "--no-deps", "--no-build-isolation", "--ignore-installed"]
+        subprocess.run([python, "-m", "pip", *install, folder / "source"], check=True)
+        (folder / "built").touch()
+    return python

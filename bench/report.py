@@ -13,6 +13,7 @@ PARTS = {
     "prc": "Phase response curves",
     "lasso": "Lasso",
     "sorting": "Spike sorting",
+    "io": "Reading files",
 }
 # A ratio to a peer cancels most of a machine's noise; on a shared one it still moves by a quarter.
 TOLERATED_FALL = 0.7

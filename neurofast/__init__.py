@@ -11,6 +11,7 @@ if _util.find_spec("neurofast._simd") is None:
 from neurofast._core.version import VERSION as _VERSION
 from neurofast._saving import load
 from neurofast.connectivity import ConnectivityGLM
+from neurofast.covariates import Events, Stimulus, Tuning
 from neurofast.io import read_spikes
 from neurofast.lasso import DALLasso, DALLassoCV
 from neurofast.prc import PhaseResponse
@@ -23,10 +24,13 @@ __all__ = [
     "ConnectivityGLM",
     "DALLasso",
     "DALLassoCV",
+    "Events",
     "PhaseResponse",
     "SpikeSorter",
     "SpikeTrains",
+    "Stimulus",
     "SwitchingRate",
+    "Tuning",
     "load",
     "read_spikes",
 ]

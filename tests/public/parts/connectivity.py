@@ -10,6 +10,12 @@ OTHER_METHODS = {
 }
 OBJECTS = {}
 ARGUMENTS = {
+    "Events": {"times": GRID, "labels": FIVE, "amplitudes": GRID},
+    "Stimulus": {"values": GRID, "times": GRID},
+    "Tuning": {"values": GRID, "times": GRID},
+    "as_events": {"events": GRID},
+    "read_events": {"path": "spikes.csv"},
+    "read_samples": {"path": "spikes.csv"},
     "classify": {"efficacy": COEF[0], "epsilon": 0.1},
     "efficacy": {"coef": COEF, "taus": TAUS},
     "expected_precision": {"coef": COEF, "a0": 0.1},

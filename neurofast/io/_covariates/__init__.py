@@ -1,0 +1,1 @@
+"""Events and sampled behaviour, from files and objects."""
