@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from numbers import Integral, Real
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,12 @@ from neurofast._core.checks import (
 from neurofast._core.trains import (
     group_by_unit,
     inside,
-    listing,
     positions,
     read_only,
     sorted_train,
+    unit_ids,
+    unit_info,
+    unit_names,
 )
 
 __all__ = ["SpikeTrains"]
@@ -34,12 +36,27 @@ class SpikeTrains:
 
     Parameters
     ----------
-    trains : one array of times for each unit, or a mapping from ids to such arrays.
-    t_start, t_stop : the observed window, both ends included. By default it runs from the
-        whole second before the first spike to the last spike.
-    ids : a distinct integer or string for each unit; 0, 1, 2, ... by default.
-    epochs : [epoch, 2] starts and stops of the observed stretches, where there are gaps.
-    electrodes : for each unit, the electrode, tetrode or shank that it was sorted on.
+    trains : iterable of array_like, or mapping
+        One array of times for each unit, or a mapping from ids to such arrays.
+    t_start, t_stop : float, optional
+        The observed window, both ends included. By default it runs from the whole second
+        before the first spike to the last spike.
+    ids : array_like, optional
+        A distinct integer or string for each unit; 0, 1, 2, ... by default.
+    epochs : array_like of shape (n_epochs, 2), optional
+        Starts and stops of the observed stretches, where there are gaps.
+    electrodes : array_like, optional
+        For each unit, the electrode, tetrode or shank that it was sorted on.
+    info : mapping or DataFrame, optional
+        What else is known of the units: under each name, one number or string for each unit.
+        The readers use the names "quality", "x", "y", "z", "depth" (all four in micrometres),
+        "peak_channel", "area" and "cell_type". A missing value becomes NaN or "".
+
+    Examples
+    --------
+    >>> spikes = SpikeTrains({"a": [0.1, 0.7], "b": [0.4]}, 0, 1, info={"area": ["V1", "CA1"]})
+    >>> spikes.counts.tolist(), spikes.select(["b"]).info["area"].tolist()
+    ([2, 1], ['CA1'])
     """
 
     def __init__(
@@ -51,6 +68,7 @@ class SpikeTrains:
         ids: ArrayLike | None = None,
         epochs: ArrayLike | None = None,
         electrodes: ArrayLike | None = None,
+        info: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         if isinstance(trains, Mapping):
             ids = list(trains) if ids is None else ids
@@ -63,10 +81,11 @@ class SpikeTrains:
         given = list(trains)
         if not given:
             raise ValueError("trains is empty; give one array of spike times for each unit.")
-        self._ids = _unit_ids(range(len(given)) if ids is None else ids, len(given))
+        self._ids = unit_ids(range(len(given)) if ids is None else ids, len(given))
         self._electrodes = (
-            None if electrodes is None else _names(electrodes, "electrodes", len(given))
+            None if electrodes is None else unit_names(electrodes, "electrodes", len(given))
         )
+        self._info = unit_info({} if info is None else info, len(given))
         self._trains = tuple(map(sorted_train, given, self._ids.tolist()))
         self._epochs = _observed_epochs(self._trains, t_start, t_stop, epochs)
         self._check_observed()
@@ -81,7 +100,24 @@ class SpikeTrains:
         *,
         epochs: ArrayLike | None = None,
     ) -> "SpikeTrains":
-        """Group spikes, each given by its time and its unit's id, into trains in id order."""
+        """Group spikes, each given by its time and its unit's id, into trains.
+
+        Parameters
+        ----------
+        times : array_like of shape (n_spikes,)
+            Times in seconds, in any order.
+        ids : array_like of shape (n_spikes,)
+            Each spike's unit, an integer or a string.
+        t_start, t_stop : float, optional
+            The observed window; by default that of the spikes.
+        epochs : array_like of shape (n_epochs, 2), optional
+            The observed stretches, where there are gaps.
+
+        Returns
+        -------
+        SpikeTrains
+            With the units in the order of their ids.
+        """
         times, labels = plain_array(in_seconds(times, "times"), "times"), plain_array(ids, "ids")
         if times.ndim != 1 or labels.shape != times.shape:
             raise ValueError(
@@ -104,16 +140,23 @@ class SpikeTrains:
         return self._electrodes
 
     @property
+    def info(self) -> Mapping[str, NDArray[Any]]:
+        """What else is known of the units: a read-only mapping from names to [unit] arrays."""
+        return MappingProxyType(self._info)
+
+    @property
     def epochs(self) -> FloatArray:
         """[epoch, 2] starts and stops of the observed stretches, in order."""
         return self._epochs
 
     @property
     def t_start(self) -> float:
+        """The start of the first epoch, in seconds."""
         return float(self._epochs[0, 0])
 
     @property
     def t_stop(self) -> float:
+        """The end of the last epoch, in seconds."""
         return float(self._epochs[-1, 1])
 
     @property
@@ -123,6 +166,7 @@ class SpikeTrains:
 
     @property
     def n_units(self) -> int:
+        """The number of units, silent ones included."""
         return len(self._trains)
 
     @property
@@ -131,17 +175,40 @@ class SpikeTrains:
         return np.array([train.size for train in self._trains], dtype=np.int64)
 
     def select(self, ids: Iterable[Any]) -> "SpikeTrains":
-        """The units with these ids, in the order given."""
+        """Keep some of the units.
+
+        Parameters
+        ----------
+        ids : iterable of int or str
+            The ids, not the positions, of the units to keep.
+
+        Returns
+        -------
+        SpikeTrains
+            Those units in the order given, with their electrodes and info.
+        """
         rows = positions(self._ids, ids)
         return SpikeTrains(
             [self[row] for row in rows],
             ids=self._ids[rows],
             epochs=self._epochs,
             electrodes=None if self._electrodes is None else self._electrodes[rows],
+            info={name: values[rows] for name, values in self._info.items()},
         )
 
     def restrict(self, t_start: float | None = None, t_stop: float | None = None) -> "SpikeTrains":
-        """The part of the recording from `t_start` up to, but not including, `t_stop`."""
+        """Keep a part of the recording.
+
+        Parameters
+        ----------
+        t_start, t_stop : float, optional
+            From this second up to, but not including, that one; by default the recording's ends.
+
+        Returns
+        -------
+        SpikeTrains
+            All units, with the spikes and the epochs that lie in that range.
+        """
         start = self.t_start if t_start is None else finite_time(t_start, "t_start")
         stop = self.t_stop if t_stop is None else finite_time(t_stop, "t_stop")
         epochs = np.clip(self._epochs, start, stop)
@@ -153,7 +220,12 @@ class SpikeTrains:
             )
         limit = stop if stop < self.t_stop else math.inf
         trains = [train[inside(train, epochs) & (train < limit)] for train in self]
-        return SpikeTrains(trains, ids=self._ids, epochs=epochs, electrodes=self._electrodes)
+        return SpikeTrains(
+            trains, ids=self._ids, epochs=epochs, electrodes=self._electrodes, info=self._info
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_info": {}} | state)  # the first release's pickles have no info
 
     def __len__(self) -> int:
         return len(self._trains)
@@ -183,33 +255,6 @@ class SpikeTrains:
                     f"{outside[0]} s. Check that times are in seconds, then widen the window "
                     "or drop those spikes."
                 )
-
-
-def _names(values: Any, name: str, n_units: int) -> NDArray[Any]:
-    """One name for each unit: integers if they all are, and otherwise strings."""
-    given = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
-    if len(given) != n_units:
-        raise ValueError(
-            f"{name} has {len(given)} entries for {n_units} trains; give one for each."
-        )
-    if any(unit is None or (isinstance(unit, Real) and unit != unit) for unit in given):
-        raise ValueError(f"{name} holds NaN or None; give every unit an integer or a string.")
-    if all(map(_fits_int64, given)):
-        return read_only(np.array([int(unit) for unit in given], dtype=np.int64))
-    return read_only(np.array([u.decode() if isinstance(u, bytes) else str(u) for u in given]))
-
-
-def _unit_ids(ids: Any, n_units: int) -> NDArray[Any]:
-    array = _names(ids, "ids", n_units)
-    distinct, counts = np.unique(array, return_counts=True)
-    if distinct.size < n_units:
-        raise ValueError(f"ids repeats {listing(distinct[counts > 1])}; give each unit its own.")
-    return array
-
-
-def _fits_int64(value: Any) -> bool:
-    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
-    return whole and not isinstance(value, np.timedelta64) and abs(int(value)) < 2**63
 
 
 def _observed_epochs(

@@ -102,3 +102,49 @@ def test_events_are_grouped_across_blocks():
     ids = np.random.default_rng(0).integers(-3, 40, 600_000)
     spikes = SpikeTrains.from_events(np.arange(ids.size), ids)
     assert all(map(np.array_equal, spikes, (np.flatnonzero(ids == unit) for unit in range(-3, 40))))
+
+
+def described():
+    info = {"depth": [20, None, 60.5], "area": ["CA1", np.nan, b"V1"], "channel": [3, 1, 2]}
+    return SpikeTrains([[0.1], [0.2, 1.5], [0.3]], ids=["a", "b", "c"], info=info)
+
+
+def test_info_holds_numbers_or_strings_and_marks_what_is_missing():
+    info = described().info
+    np.testing.assert_array_equal(info["depth"], [20, np.nan, 60.5])
+    assert info["area"].tolist() == ["CA1", "", "V1"]
+    assert info["channel"].dtype.kind == "i"
+    assert SpikeTrains([[0.1]]).info == {}
+
+
+def test_info_is_read_only_and_a_copy():
+    depths = np.array([20.0])
+    spikes = SpikeTrains([[0.1]], info={"depth": depths})
+    depths[0] = 0
+    assert spikes.info["depth"][0] == 20
+    with pytest.raises(TypeError):
+        spikes.info["x"] = [1]
+    with pytest.raises(ValueError, match="read-only"):
+        spikes.info["depth"][0] = 1
+
+
+def test_info_follows_its_units():
+    part = described().select(["c", "a"]).restrict(t_stop=1)
+    arrays = {}
+    saved = decode(encode(part, "spikes", arrays), arrays)
+    for spikes in (part, saved, pickle.loads(pickle.dumps(part))):
+        assert spikes.info["area"].tolist() == ["V1", "CA1"]
+        assert spikes.info["channel"].tolist() == [2, 3]
+
+
+@pytest.mark.parametrize("info", [[1, 2], {3: [1, 2]}, {"x": [1]}, {"x": "ab"}, {"x": [[1], [2]]}])
+def test_info_needs_one_value_for_each_unit(info):
+    with pytest.raises(ValueError, match="info"):
+        SpikeTrains([[0.1], [0.2]], info=info)
+
+
+def test_spikes_pickled_without_info_have_none():
+    state = {name: value for name, value in vars(described()).items() if name != "_info"}
+    spikes = SpikeTrains.__new__(SpikeTrains)
+    spikes.__setstate__(state)
+    assert spikes.select(["a"]).info == {}

@@ -1,6 +1,7 @@
 """Plain arrays of spike times and of ids: what `SpikeTrains` and the readers share."""
 
 from collections.abc import Iterable
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -86,3 +87,54 @@ def listing(ids: NDArray[Any]) -> str:
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     array.flags.writeable = False
     return array
+
+
+def unit_names(values: Any, name: str, n_units: int) -> NDArray[Any]:
+    """One name for each unit: integers if they all are, and otherwise strings."""
+    given = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+    if len(given) != n_units:
+        raise ValueError(
+            f"{name} has {len(given)} entries for {n_units} trains; give one for each."
+        )
+    if any(unit is None or (isinstance(unit, Real) and unit != unit) for unit in given):
+        raise ValueError(f"{name} holds NaN or None; give every unit an integer or a string.")
+    if all(map(_fits_int64, given)):
+        return read_only(np.array([int(unit) for unit in given], dtype=np.int64))
+    return read_only(np.array([u.decode() if isinstance(u, bytes) else str(u) for u in given]))
+
+
+def unit_ids(ids: Any, n_units: int) -> NDArray[Any]:
+    array = unit_names(ids, "ids", n_units)
+    distinct, counts = np.unique(array, return_counts=True)
+    if distinct.size < n_units:
+        raise ValueError(f"ids repeats {listing(distinct[counts > 1])}; give each unit its own.")
+    return array
+
+
+def unit_info(info: Any, n_units: int) -> dict[str, NDArray[Any]]:
+    if not hasattr(info, "items") or not all(isinstance(name, str) for name, _ in info.items()):
+        raise ValueError("info must map names to one value for each unit, as {'depth': [20, 40]}.")
+    return {name: _unit_values(values, name, n_units) for name, values in info.items()}
+
+
+def _unit_values(values: Any, name: str, n_units: int) -> NDArray[Any]:
+    """Numbers or strings. A value that is missing becomes NaN, or the empty string."""
+    given = list(values) if np.iterable(values) and not isinstance(values, str) else []
+    if len(given) != n_units or any(np.iterable(v) and not np.isscalar(v) for v in given):
+        raise ValueError(f"info[{name!r}] must hold one number or string for each unit.")
+    given = [None if _is_missing(v) else v for v in given]
+    if all(v is None or isinstance(v, Real | np.bool_) for v in given):
+        array = np.array([np.nan if v is None else v for v in given])
+        if array.dtype != object:
+            return read_only(array)
+    texts = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in given]
+    return read_only(np.array(["" if text is None else str(text) for text in texts]))
+
+
+def _is_missing(value: Any) -> bool:
+    return (isinstance(value, Real) and value != value) or type(value).__name__ == "NAType"
+
+
+def _fits_int64(value: Any) -> bool:
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    return whole and not isinstance(value, np.timedelta64) and abs(int(value)) < 2**63

@@ -29,7 +29,8 @@ def encode(value: Any, name: str, arrays: dict[str, Any]) -> Any:
     if isinstance(value, dict):
         return {"dict": each(map(list, value.items()))}
     if isinstance(value, SpikeTrains):
-        return {"spikes": each([list(value), value.ids, value.epochs, value.electrodes])}
+        parts = [list(value), value.ids, value.epochs, value.electrodes, dict(value.info)]
+        return {"spikes": each(parts)}
     if isinstance(value, np.random.Generator):
         return {"generator": each([value.bit_generator.state])}
     if isinstance(value, np.random.RandomState):
@@ -56,7 +57,9 @@ def decode(value: Any, arrays: Any) -> Any:
         return arrays[content]
     items = decode(content, arrays)
     if kind == "spikes":
-        return SpikeTrains(items[0], ids=items[1], epochs=items[2], electrodes=items[3])
+        # Files of format 1 end before "info".
+        named = zip(("ids", "epochs", "electrodes", "info"), items[1:], strict=False)
+        return SpikeTrains(items[0], **dict(named))
     if kind == "generator":
         algorithm = _BIT_GENERATORS[_BIT_GENERATORS.index(items[0]["bit_generator"])]
         bits = getattr(np.random, algorithm)()

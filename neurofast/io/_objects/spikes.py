@@ -43,7 +43,9 @@ def as_spike_trains(
     if has_window or is_silent or (t_start is None and t_stop is None):
         return to_spike_trains(found, t_start, t_stop)
     bare = to_spike_trains(found)
-    return SpikeTrains(bare, t_start, t_stop, ids=bare.ids, electrodes=bare.electrodes)
+    return SpikeTrains(
+        bare, t_start, t_stop, ids=bare.ids, electrodes=bare.electrodes, info=bare.info
+    )
 
 
 def is_a(value: Any, package: str, *classes: str) -> bool:
