@@ -1,11 +1,11 @@
 """One default fit in a process of its own, so that its peak memory is known."""
 
 import json
-import resource
 import sys
 import time
 
 import numpy as np
+import psutil
 
 import neurofast as nf
 from neurofast.connectivity import _glm
@@ -31,7 +31,11 @@ def timed_fit(spikes, **options):
 
 
 def peak_bytes():
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
     if sys.platform == "darwin":
+        import resource
+
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     # Linux's ru_maxrss would include the parent's memory.
     with open("/proc/self/status") as status:
