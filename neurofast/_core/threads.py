@@ -87,8 +87,12 @@ def map_threads(
         with ThreadPoolExecutor(n_threads) as pool:
             try:
                 futures = [pool.submit(function, item) for item in items]
-                for future in wait(futures, return_when=FIRST_EXCEPTION).done:
-                    future.result()
+                pending = set(futures)
+                while pending:
+                    # On Windows, Ctrl-C does not break into a wait that has no end.
+                    done, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
+                    for future in done:
+                        future.result()
                 return [future.result() for future in futures]
             except BaseException:
                 if stop is not None:

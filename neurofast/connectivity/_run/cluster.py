@@ -5,6 +5,7 @@ joins or restarts later, and no worker's death loses it.
 """
 
 import threading
+import time
 import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
     import distributed
 else:
     distributed = require("distributed", "dask")
+
+# A call to a node that has vanished takes 30 s to fail, and the scheduler drops it after 5 minutes.
+_ATTEMPTS = 12
 
 
 class _Parcel(distributed.WorkerPlugin):
@@ -41,14 +45,34 @@ class _Parcel(distributed.WorkerPlugin):
 
 @contextmanager
 def _on_every_worker(client: Any, content: Any) -> Iterator[str]:
-    name = f"neurofast-{uuid.uuid4().hex}"
-    client.register_plugin(_Parcel(content), name=name)
+    name = _deliver(client, content)
     try:
         yield name
     finally:
-        # A worker that is dying or still starting may fail to answer, which must not cost the fit.
-        with suppress(Exception):
-            client.unregister_worker_plugin(name)
+        _withdraw(client, name)
+
+
+def _deliver(client: Any, content: Any) -> str:
+    """Dask's broadcast fails as a whole if a worker dies meanwhile, so it is repeated."""
+    attempt = 0
+    while True:
+        # A new name each time: a late copy under the old one would replace the plugin in use.
+        name = f"neurofast-{uuid.uuid4().hex}"
+        try:
+            client.register_plugin(_Parcel(content), name=name)
+            return name
+        except BaseException as error:
+            _withdraw(client, name)
+            attempt += 1
+            if not isinstance(error, OSError) or attempt == _ATTEMPTS or client.status != "running":
+                raise
+        time.sleep(0.1 * attempt)
+
+
+def _withdraw(client: Any, name: str) -> None:
+    # A worker that is dying or still starting may fail to answer, which must not cost the fit.
+    with suppress(Exception):
+        client.unregister_worker_plugin(name)
 
 
 def _run_task(task: Task, design_name: str, stage_name: str, job: Job) -> Any:

@@ -44,13 +44,13 @@ def assert_same(net, expected):
 
 
 KILLED_AFTER_ONE_BLOCK = """
-import os, signal, sys
+import os, sys
 import neurofast as nf
 from neurofast.connectivity._fit.checkpoint import Checkpoint
 
 def save_and_die(*arguments, save=Checkpoint.save):
     save(*arguments)
-    os.kill(os.getpid(), signal.SIGKILL)
+    os._exit(9)
 
 Checkpoint.save = save_and_die
 nf.ConnectivityGLM(n_jobs=3).fit(nf.read_spikes(sys.argv[1]), checkpoint=sys.argv[2])
@@ -60,7 +60,7 @@ nf.ConnectivityGLM(n_jobs=3).fit(nf.read_spikes(sys.argv[1]), checkpoint=sys.arg
 def test_a_killed_fit_resumes_to_the_same_result(spikes, spike_file, local, tmp_path, monkeypatch):
     folder = tmp_path / "checkpoint"
     command = [sys.executable, "-c", KILLED_AFTER_ONE_BLOCK, spike_file, folder]
-    assert subprocess.run(command, cwd=tmp_path).returncode == -signal.SIGKILL
+    assert subprocess.run(command, cwd=tmp_path).returncode == 9
     refitted, fit_block = [], _network_fit.fit_block
     monkeypatch.setattr(
         _network_fit, "fit_block", lambda *a: refitted.extend(a[1]) or fit_block(*a)
@@ -88,11 +88,16 @@ def interruptible():
     signal.signal(signal.SIGINT, before)
 
 
+def press_ctrl_c():
+    """From a thread that is not the main one, as Windows does it."""
+    signal.raise_signal(signal.SIGINT)
+
+
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_a_pass_that_would_take_minutes(n_jobs, interruptible):
     day = SpikeTrains([[1.0 + unit, 86_000.0] for unit in range(32)])
     threads = threading.active_count()
-    timer = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))
+    timer = threading.Timer(0.5, press_ctrl_c)
     with pytest.raises(KeyboardInterrupt):
         timer.start()
         ConnectivityGLM(0.00005, n_jobs=n_jobs).fit(day)
@@ -123,6 +128,8 @@ def test_a_tight_budget_shrinks_the_blocks_and_then_the_threads():
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
+        # Or the cluster gives up on a killed worker that a busy machine is slow to restart.
+        pytest.importorskip("dask").config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, processes=True, **options
         ) as cluster,
@@ -154,10 +161,32 @@ def test_dask_survives_a_worker_killed_mid_fit(spikes, local, client, tmp_path):
                 marker.touch(exist_ok=False)
             except FileExistsError:
                 return fit_block(*arguments)
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(9)
 
         _network_fit.fit_block = die_once
 
     client.run(arm)
+    assert_same(ConnectivityGLM().fit(spikes, client=client), local)
+    assert marker.exists()
+
+
+@pytest.mark.parametrize("survived", [0, 2], ids=["design", "second stage"])
+def test_dask_survives_a_worker_killed_as_a_stage_begins(spikes, local, client, tmp_path, survived):
+    marker = tmp_path / "killed"
+
+    def arm(dask_worker):
+        add, received = dask_worker.plugin_add, []
+
+        async def die_once(plugin, name, **options):
+            received.append(name)
+            if len(received) > survived and not marker.exists():
+                marker.touch()
+                os._exit(9)
+            return await add(plugin=plugin, name=name, **options)
+
+        dask_worker.handlers["plugin-add"] = die_once
+
+    client.wait_for_workers(2, timeout=300)
+    client.run(arm, workers=list(client.nthreads())[:1])
     assert_same(ConnectivityGLM().fit(spikes, client=client), local)
     assert marker.exists()
