@@ -10,7 +10,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
+from neurofast._core.build import describe
 from neurofast._core.version import VERSION
+from neurofast.cli._output import guarded_results
 
 __all__ = ["main"]
 
@@ -28,7 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The exit status is 0, 2 for bad input, or 130 after Ctrl-C."""
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="neurofast", description="Fast spike-train estimators.")
-    parser.add_argument("--version", action="version", version=f"neurofast {VERSION}")
+    version = f"neurofast {VERSION} ({describe()})"
+    parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -39,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            module.run(args)
+            with guarded_results(args):
+                module.run(args)
     except (ValueError, OSError, ImportError, MemoryError) as error:
         print("neurofast: error:", *str(error).split(), file=sys.stderr)
         return 2
