@@ -26,7 +26,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_common_options(parser)
     defaults = ConnectivityGLM().get_params()
     model = parser.add_argument_group("model")
-    model.add_argument("--prior", choices=["ard", "ridge", "none"], default=defaults["prior"])
+    model.add_argument(
+        "--prior",
+        choices=["auto", "learnt", "ard", "ridge", "none"],
+        default=defaults["prior"],
+        help="prior on the weights; auto learns it from the recording (default: %(default)s)",
+    )
     model.add_argument("--detection", choices=["test", "efficacy"], default=defaults["detection"])
     model.add_argument("--taus", type=float, nargs="+", metavar="S", help="time constants")
     for name, meaning in _NUMBERS.items():

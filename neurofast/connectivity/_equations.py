@@ -23,6 +23,7 @@ from neurofast._core.threads import single_threaded_blas
 from neurofast.connectivity._design._sweep import ExpectedCounts
 from neurofast.connectivity._design.binning import bin_spikes, epoch_edges
 from neurofast.connectivity._design.passes import Design, Evaluation, Order
+from neurofast.connectivity._fit.priors import DEFAULT_A0
 from neurofast.io import as_spike_trains
 from neurofast.spikes import SpikeTrains
 
@@ -65,13 +66,30 @@ def checked_model(
 
 
 def _prepare(
-    spikes: SpikeTrains, coef: ArrayLike, intercept: ArrayLike, taus: ArrayLike, bin_size: float
+    spikes: SpikeTrains,
+    coef: ArrayLike,
+    intercept: ArrayLike,
+    taus: ArrayLike,
+    bin_size: float,
+    max_rate: ArrayLike | None = None,
 ) -> tuple[Design, FloatArray, FloatArray]:
     """The design, the weights, and the log of each unit's count in a bin without input."""
     bin_size = checked_bin_size(bin_size)
     decay = decays(checked_taus(taus), bin_size)
     coef, intercept = checked_model(coef, intercept, len(decay), spikes.n_units)
-    return Design(bin_spikes(spikes, bin_size), decay), coef, intercept + math.log(bin_size)
+    ceiling = None if max_rate is None else bin_size * _checked_rates(max_rate, spikes.n_units)
+    return (
+        Design(bin_spikes(spikes, bin_size), decay, ceiling),
+        coef,
+        intercept + math.log(bin_size),
+    )
+
+
+def _checked_rates(max_rate: ArrayLike, n_units: int) -> FloatArray:
+    rates = finite_array(max_rate, "max_rate", (0, 1))
+    if rates.shape not in [(), (n_units,)] or rates.min() <= 0:
+        raise ValueError(f"max_rate must be a positive rate, or one for each of {n_units} units.")
+    return np.broadcast_to(rates, n_units)
 
 
 def _evaluate(design: Design, coef: FloatArray, bias: FloatArray, order: Order) -> list[Evaluation]:
@@ -107,12 +125,13 @@ def firing_rate(
     taus: ArrayLike,
     bin_size: float = 0.001,
     *,
+    max_rate: ArrayLike | None = None,
     max_memory: float | str | None = None,
 ) -> FloatArray:
     """Equation (5a): r[bin, unit] in hertz. The bins of the epochs follow each other."""
     spikes = as_spike_trains(spikes)
     _refuse_bins(spikes, bin_size, spikes.n_units, memory_budget(max_memory))
-    design, coef, bias = _prepare(spikes, coef, intercept, taus, bin_size)
+    design, coef, bias = _prepare(spikes, coef, intercept, taus, bin_size, max_rate)
     rate = np.empty((design.events.n_bins, spikes.n_units))
     for at, sweep in design.sweeps(np.arange(spikes.n_units), coef, bias, single=False):
         sweep.run([ExpectedCounts(sweep, rate[:, at])])
@@ -121,11 +140,17 @@ def firing_rate(
 
 
 def log_likelihood(
-    spikes: Any, coef: ArrayLike, intercept: ArrayLike, taus: ArrayLike, bin_size: float = 0.001
+    spikes: Any,
+    coef: ArrayLike,
+    intercept: ArrayLike,
+    taus: ArrayLike,
+    bin_size: float = 0.001,
+    *,
+    max_rate: ArrayLike | None = None,
 ) -> FloatArray:
     """Equation (7), for each unit: the sum over bins of z ln r - Δ r."""
     spikes = as_spike_trains(spikes)
-    sums = _evaluate(*_prepare(spikes, coef, intercept, taus, bin_size), "value")
+    sums = _evaluate(*_prepare(spikes, coef, intercept, taus, bin_size, max_rate), "value")
     in_counts = np.array([unit.log_at_spikes - unit.expected for unit in sums])
     return in_counts - spikes.counts * math.log(checked_bin_size(bin_size))
 
@@ -158,9 +183,9 @@ def hessian(
     return out
 
 
-def expected_precision(coef: ArrayLike, a0: float) -> FloatArray:
+def expected_precision(coef: ArrayLike, a0: float | None = None) -> FloatArray:
     """The E-step for equations (8) to (10): ⟨φ⟩ = (a0 + ½) / (a0 + w² / 2)."""
-    a0 = positive_number(a0, "a0")
+    a0 = DEFAULT_A0 if a0 is None else positive_number(a0, "a0")
     return (a0 + 0.5) / (a0 + finite_array(coef, "coef", range(4)) ** 2 / 2)
 
 

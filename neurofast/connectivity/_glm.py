@@ -18,10 +18,14 @@ from neurofast.connectivity import _equations
 from neurofast.connectivity._design.binning import bin_spikes, epoch_edges
 from neurofast.connectivity._design.passes import Design
 from neurofast.connectivity._edges import directed_graph, edge_table
-from neurofast.connectivity._fit.checkpoint import Checkpoint
-from neurofast.connectivity._fit.diagnostics import warn_unbounded, warn_unconverged
+from neurofast.connectivity._fit.checkpoint import Checkpoint, first_version_prior
+from neurofast.connectivity._fit.diagnostics import (
+    warn_few_spikes,
+    warn_unbounded,
+    warn_unconverged,
+)
 from neurofast.connectivity._fit.network import fit_network
-from neurofast.connectivity._fit.priors import VANISHING_RIDGE, Ridge
+from neurofast.connectivity._fit.priors import VANISHING_RIDGE, Learnt, Ridge
 from neurofast.connectivity._plan import plan_fit
 from neurofast.connectivity._plot import NetworkView, plot_network, plot_pair, plot_responses
 from neurofast.connectivity._run.workers import Threads, Workers
@@ -38,6 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _Z_95 = 1.959964
+_HEADROOM = 1.25  # of `max_rate_`, over the highest rate at the last point that the fit evaluated
 
 
 class ConnectivityGLM(Estimator):
@@ -50,9 +55,14 @@ class ConnectivityGLM(Estimator):
     ----------
     bin_size : Δ, in seconds.
     taus : time constants in seconds. By default eight, doubling from 1 ms or from a wider bin.
-    prior : "ard" for the paper's sparse MAP estimate, "ridge", or None for maximum likelihood.
-    ridge : the penalty is ridge / 2 |W|² on the summed log-likelihood.
-    a0 : the ARD prior's shape and rate; smaller is sparser.
+    prior : {"auto", "learnt", "ard", "ridge"} or None, default "auto"
+        "learnt" takes the prior's strength from the recording, for each pair and time constant.
+        "ard" is the paper's sparse MAP estimate, and None is maximum likelihood. "auto" is
+        "learnt", or "ard" if `a0` is given.
+    ridge : float, default 1
+        Under prior="ridge", the penalty is ridge / 2 |W|² on the summed log-likelihood.
+    a0 : float, optional
+        The ARD prior's shape and rate, 0.003 unless given; smaller is sparser.
     detection : "test" looks for a fast, delayed change in each correlogram beyond what the
         network and common input explain. "efficacy" is the paper's threshold on |E|.
     epsilon : that threshold.
@@ -60,9 +70,14 @@ class ConnectivityGLM(Estimator):
     max_delay : the longest synaptic delay that the test looks for, in seconds.
     dead_time : how close, in seconds, two units of one electrode cannot be seen.
     min_effect : a pair that is not called is undetermined if its effect could be this large.
-    solver : "newton" (exact Hessian), "lbfgs" (matrix-free), or "auto" to choose by size.
-    tol : stop when the next step is this many standard errors, as a root mean square.
-    max_iter : the most passes through the recording for one unit.
+    solver : {"auto", "newton", "lbfgs"}, default "auto"
+        The exact Hessian, or a matrix-free model of it. "auto" chooses by size.
+    tol : float, optional
+        Stop when the next step is this many standard errors, as a root mean square. Unless it is
+        given, a fit under the learnt prior stops when the next step would add less than 0.03% to
+        the likelihood's gain, and any other fit at 1e-4.
+    max_iter : int, default 500
+        The most passes through the recording for one unit.
     max_memory : bytes, or a text such as "8GB". By default, all of the machine's.
     n_jobs : threads; -1 is every core. Results do not depend on it.
     progress : show a progress bar. None shows it on a terminal.
@@ -73,6 +88,9 @@ class ConnectivityGLM(Estimator):
 
     coef_ : [post, pre, tau], the paper's W.
     intercept_ : [post], in log spikes per second.
+    max_rate_ : ndarray [post] or None
+        Under the learnt prior, the rate in hertz at which `predict` and `score` saturate: a
+        quarter above the unit's highest in the fitted spikes. None under the other priors.
     efficacy_ : the paper's E, the response of greatest size.
     connections_ : 1 for excitation, -1 for inhibition, 0 for no call.
     zscore_, pvalue_ : the test's signed evidence for a synapse.
@@ -84,7 +102,8 @@ class ConnectivityGLM(Estimator):
     """
 
     _state = State(
-        "ids_ taus_ bin_size_ coef_ intercept_ solver_ n_iter_ converged_ efficacy_ connections_",
+        "ids_ taus_ bin_size_ coef_ intercept_ max_rate_ solver_ n_iter_ converged_ efficacy_ "
+        "connections_",
         optional=["zscore_ pvalue_ delay_ effect_ effect_interval_ undetermined_ _test_"],
     )
 
@@ -92,10 +111,10 @@ class ConnectivityGLM(Estimator):
         self,
         bin_size: float = 0.001,
         taus: ArrayLike | None = None,
-        prior: Literal["ard", "ridge"] | None = "ard",
+        prior: Literal["auto", "learnt", "ard", "ridge"] | None = "auto",
         *,
         ridge: float = 1.0,
-        a0: float = 0.003,
+        a0: float | None = None,
         detection: Literal["test", "efficacy"] = "test",
         epsilon: float = 0.5,
         fdr: float = 0.01,
@@ -103,7 +122,7 @@ class ConnectivityGLM(Estimator):
         dead_time: float = 0.001,
         min_effect: float = 0.01,
         solver: Literal["auto", "newton", "lbfgs"] = "auto",
-        tol: float = 1e-4,
+        tol: float | None = None,
         max_iter: int = 500,
         max_memory: float | str | None = None,
         n_jobs: int | None = -1,
@@ -144,12 +163,16 @@ class ConnectivityGLM(Estimator):
         With a Dask `client`, the work runs on its cluster.
         """
         spikes = as_spike_trains(spikes, t_start=t_start, t_stop=t_stop)
-        plan = plan_fit(self.get_params(), spikes)
+        options = self.get_params()
+        if isinstance(self.prior, str) and self.prior == "auto":
+            options |= first_version_prior(checkpoint)
+        plan = plan_fit(options, spikes)
+        learnt = isinstance(plan.settings.prior, Learnt)
         design = Design(bin_spikes(spikes, plan.bin_size), plan.decay)
         saved = None if checkpoint is None else Checkpoint(checkpoint, design, plan.settings)
         with self._workers(design, plan.n_threads, client) as workers:
             fits = fit_network(design, plan.settings, workers, plan.max_block, saved)
-            coef, bias, n_iter, converged = map(np.array, zip(*fits, strict=True))
+            coef, bias, n_iter, converged, peak = map(np.array, zip(*fits, strict=True))
             del fits
             findings = None
             if plan.shapes:
@@ -161,6 +184,7 @@ class ConnectivityGLM(Estimator):
         self.ids_, self.taus_, self.bin_size_ = spikes.ids.copy(), plan.taus, plan.bin_size
         self.coef_, self.intercept_ = coef, bias - math.log(plan.bin_size)
         self.solver_, self.n_iter_, self.converged_ = plan.settings.solver, n_iter, converged
+        self.max_rate_ = _HEADROOM * peak / plan.bin_size if learnt else None
         self.efficacy_ = _equations.efficacy(coef, plan.taus, plan.bin_size)
         if findings and plan.shapes:
             self._keep_findings(findings)
@@ -171,6 +195,7 @@ class ConnectivityGLM(Estimator):
             }
         else:
             self.connections_ = _equations.classify(self.efficacy_, self.epsilon)
+        warn_few_spikes(design, learnt)
         warn_unconverged(self.ids_, converged, plan.settings.max_iter)
         if plan.settings.prior == Ridge(VANISHING_RIDGE):
             warn_unbounded(self.ids_, design, self.efficacy_)
@@ -234,7 +259,9 @@ class ConnectivityGLM(Estimator):
     def predict(self, spikes: Any) -> FloatArray:
         """Rates in hertz, [bin, unit], given the earlier spikes. Epochs follow each other."""
         spikes = self._same_units(spikes)
-        return _equations.firing_rate(spikes, *self._model(), max_memory=self.max_memory)
+        return _equations.firing_rate(
+            spikes, *self._model(), max_rate=self.max_rate_, max_memory=self.max_memory
+        )
 
     def score(self, spikes: Any, y: None = None) -> float:
         """Bits per spike gained over firing constantly at each unit's mean rate in `spikes`."""
@@ -244,8 +271,8 @@ class ConnectivityGLM(Estimator):
             raise ValueError("spikes is empty, so there are no bits per spike to count.")
         duration = epoch_edges(spikes.epochs, self.bin_size_)[-1] * self.bin_size_
         constant = (counts * (np.log(counts / duration) - 1)).sum()
-        gain = _equations.log_likelihood(spikes, *self._model()).sum() - constant
-        return float(gain / counts.sum() / math.log(2))
+        model = _equations.log_likelihood(spikes, *self._model(), max_rate=self.max_rate_).sum()
+        return float((model - constant) / counts.sum() / math.log(2))
 
     def simulate(
         self, duration: float, *, max_rate: float = 1000.0, random_state: Any = None

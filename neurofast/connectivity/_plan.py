@@ -18,7 +18,7 @@ from neurofast._core.memory import memory_budget
 from neurofast._core.threads import thread_count
 from neurofast.connectivity._design.binning import epoch_edges
 from neurofast.connectivity._equations import checked_bin_size, checked_taus, decays
-from neurofast.connectivity._fit.priors import ARD, VANISHING_RIDGE, Prior, Ridge
+from neurofast.connectivity._fit.priors import ARD, DEFAULT_A0, VANISHING_RIDGE, Learnt, Ridge
 from neurofast.connectivity._fit.solver import Settings
 from neurofast.connectivity._size import FitSize
 from neurofast.connectivity._synapses.shapes import Shapes
@@ -27,6 +27,7 @@ from neurofast.spikes import SpikeTrains
 Options = Mapping[str, Any]  # the estimator's parameters, as the user gave them
 
 MAX_UNITS, MAX_TAUS = 10_000, 32
+_EXACT_TOL = 1e-4  # the default under the priors that define an optimum to be reproduced
 _DELAY_RANGE = (0.001, 0.1)
 # The exact Hessian is slower at every size but sturdier. It serves where it takes milliseconds
 # (in multiply-adds a pass), and where no prior tames the problem (in weights a unit).
@@ -51,10 +52,11 @@ def plan_fit(options: Options, spikes: SpikeTrains) -> Plan:
     taus = checked_taus(
         max(bin_size, 0.001) * 2.0 ** np.arange(8) if options["taus"] is None else options["taus"]
     )
-    decay, prior, shapes = decays(taus, bin_size), _prior(options), _shapes(options, bin_size)
+    decay, prior = decays(taus, bin_size), _prior(options, taus)
+    shapes = _shapes(options, bin_size)
     dead_time = positive_time(options["dead_time"], "dead_time", or_zero=True)
     one_of(options["solver"], "solver", ("auto", "newton", "lbfgs"))
-    tol, max_iter = fraction(options["tol"], "tol"), whole_number(options["max_iter"], "max_iter")
+    tol, max_iter = _tol(options, prior), whole_number(options["max_iter"], "max_iter")
 
     n_units, n_spikes = spikes.n_units, int(spikes.counts.sum())
     if n_spikes == 0:
@@ -83,10 +85,19 @@ def plan_fit(options: Options, spikes: SpikeTrains) -> Plan:
     return Plan(bin_size, taus, decay, settings, shapes, dead_time, n_threads, max_block)
 
 
-def _prior(options: Options) -> Prior:
-    one_of(options["prior"], "prior", ("ard", "ridge", None))
-    if options["prior"] == "ard":
-        return ARD(positive_number(options["a0"], "a0"))
+def _tol(options: Options, prior: Ridge | ARD | Learnt) -> float | None:
+    if options["tol"] is not None:
+        return fraction(options["tol"], "tol")
+    return None if isinstance(prior, Learnt) else _EXACT_TOL
+
+
+def _prior(options: Options, taus: FloatArray) -> Ridge | ARD | Learnt:
+    name, a0 = options["prior"], options["a0"]
+    one_of(name, "prior", ("auto", "learnt", "ard", "ridge", None))
+    if name == "ard" or (name == "auto" and a0 is not None):
+        return ARD(DEFAULT_A0 if a0 is None else positive_number(a0, "a0"))
+    if name in ("auto", "learnt"):
+        return Learnt(tuple(taus.tolist()))
     strength = positive_number(options["ridge"], "ridge", or_zero=True) if options["prior"] else 0
     return Ridge(max(strength, VANISHING_RIDGE))
 

@@ -4,4 +4,5 @@ from typing import Any
 
 
 def from_version_1(fit: dict[str, Any]) -> None:
-    """Its attributes are the same in version 2."""
+    """Its rates had no ceiling."""
+    fit["max_rate_"] = None

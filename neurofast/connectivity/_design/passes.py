@@ -22,6 +22,7 @@ class Evaluation:
     expected: float  # sum of mu
     gradient: FloatArray  # [pre, tau]; empty for the order "value"
     curvature: FloatArray  # [pre, tau, tau] for "blocks", the whole matrix for "hessian"
+    peak: float  # the largest mu
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Design:
 
     events: BinnedSpikes
     decay: FloatArray
+    ceiling: FloatArray | None = None  # [unit] the most that mu may be; not for derivatives
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -43,7 +45,10 @@ class Design:
         lanes = _sweep.lane_count(single)
         for first in range(0, len(post), lanes):
             at = slice(first, first + lanes)
-            yield at, _sweep.Sweep(self.events, self.decay, post[at], coef[at], bias[at], single)
+            sweep = _sweep.Sweep(self.events, self.decay, post[at], coef[at], bias[at], single)
+            if self.ceiling is not None:
+                sweep.limit(self.ceiling[post[at]])
+            yield at, sweep
 
     def evaluate(
         self,
@@ -63,11 +68,10 @@ class Design:
             nothing = np.empty((sweep.n_post, 0))
             gradients = sums[0].result() if sums else nothing
             curvatures = self._unpack(blocks[0].result()) if blocks else nothing
-            for lane in range(sweep.n_post):
+            for lane, peak in enumerate(sweep.peaks()):
                 curvature = hessian[0].result(lane) if hessian else curvatures[lane]
-                results.append(
-                    Evaluation(log_at_spikes[lane], expected[lane], gradients[lane], curvature)
-                )
+                totals = log_at_spikes[lane], expected[lane]
+                results.append(Evaluation(*totals, gradients[lane], curvature, peak))
         return results
 
     def traces_at_spikes(self, post: IntArray, single: bool, poll: Poll = None) -> FloatArray:

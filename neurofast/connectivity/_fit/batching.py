@@ -1,7 +1,7 @@
 """Fitting a block of postsynaptic units, with the vector's lanes kept full."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -14,6 +14,7 @@ from neurofast.connectivity._design._sweep import lane_count
 from neurofast.connectivity._design.passes import Evaluation
 from neurofast.connectivity._fit._blocks import LagGrid
 from neurofast.connectivity._fit.covariance import TraceCovariance
+from neurofast.connectivity._fit.priors import Start
 from neurofast.connectivity._fit.solver import Request, Settings, UnitFit, UnitSolver
 from neurofast.connectivity._run.workers import Context
 
@@ -28,13 +29,14 @@ def fit_block(
     at_spikes: FloatArray,
     covariance: TraceCovariance,
     settings: Settings,
+    starts: Sequence[Start],
 ) -> list[UnitFit]:
     """Fit the units `post`, whose X'z is `at_spikes`, on the context's threads."""
     design = context.design
     grid, counts = LagGrid(design.decay), design.events.counts
     solvers = [
-        UnitSolver(design, int(counts[unit]), sums, covariance, grid, settings)
-        for unit, sums in zip(post, at_spikes, strict=True)
+        UnitSolver(design, int(counts[unit]), sums, covariance, grid, settings, *start)
+        for unit, sums, start in zip(post, at_spikes, starts, strict=True)
     ]
     queue = _Queue(context, post, solvers)
     map_threads(queue.serve, range(context.n_threads), context.n_threads, queue.stop)

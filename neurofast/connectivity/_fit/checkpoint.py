@@ -4,6 +4,7 @@ import hashlib
 import json
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,19 @@ import numpy as np
 from neurofast._core.checks import IntArray, file_path
 from neurofast._core.files import PathLike, atomic_write
 from neurofast.connectivity._design.passes import Design
+from neurofast.connectivity._fit.priors import Learnt
 from neurofast.connectivity._fit.solver import Settings, UnitFit
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # blocks of version 1 lack `peak`, which only the learnt prior needs
+
+
+def first_version_prior(folder: PathLike | None) -> dict[str, str]:
+    """The option that resumes `folder`, if it dates from when ARD was the default prior."""
+    with suppress(OSError, ValueError, TypeError, KeyError):  # `Checkpoint` says what is wrong
+        found = json.loads((file_path(folder, "checkpoint") / "checkpoint.json").read_text())
+        if found["format_version"] == 1 and "ARD" in found["prior"]:
+            return {"prior": "ard"}
+    return {}
 
 
 class Checkpoint:
@@ -32,6 +43,8 @@ class Checkpoint:
             raise ValueError(
                 f"checkpoint: {manifest} cannot be read; use another folder."
             ) from error
+        if found.get("format_version") == 1:
+            found["format_version"] = FORMAT_VERSION
         if differing := [key for key in wanted if found.get(key) != wanted[key]]:
             raise ValueError(
                 f"checkpoint: {folder} belongs to a fit with other {' and '.join(differing)}; "
@@ -46,7 +59,8 @@ class Checkpoint:
         for path in self._blocks():
             try:
                 with open(path, "rb") as file, np.load(file) as block:
-                    post, columns = block["post"], [block[name] for name in UnitFit._fields]
+                    post, columns = block["post"], [block[name] for name in UnitFit._fields[:4]]
+                    columns += [block["peak"]] if "peak" in block else []
             except Exception:  # the parsers of ZIP and NPY fail in every way
                 warnings.warn(f"{path} is damaged; its units are fitted again.", stacklevel=2)
                 continue
@@ -60,14 +74,14 @@ class Checkpoint:
 
 
 def _manifest(design: Design, settings: Settings) -> dict[str, object]:
-    events, spikes = design.events, hashlib.sha256()
+    events, prior, spikes = design.events, settings.prior, hashlib.sha256()
     for array in (events.bins, events.units, events.epoch_bins, np.array([events.n_units])):
         spikes.update(array.data)
     return {
         "format_version": FORMAT_VERSION,
         "spikes or bin_size": spikes.hexdigest(),
         "taus": [f"{a:.12g}" for a in design.decay],
-        "prior": {type(settings.prior).__name__: vars(settings.prior)},
+        "prior": "learnt" if isinstance(prior, Learnt) else {type(prior).__name__: vars(prior)},
         "solver": settings.solver,
         "tol": settings.tol,
         "max_iter": settings.max_iter,

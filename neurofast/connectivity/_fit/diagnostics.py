@@ -1,5 +1,6 @@
 """Warnings about fits that stopped short, or that have no optimum to reach."""
 
+import math
 import warnings
 from typing import Any
 
@@ -27,6 +28,24 @@ def warn_unconverged(ids: NDArray[Any], converged: NDArray[np.bool_], max_iter: 
         )
 
 
+def warn_few_spikes(design: Design, learnt: bool) -> None:
+    """Warn if most of the units that fire have fewer spikes than weights."""
+    counts, n_weights = design.events.counts, math.prod(design.shape)
+    typical = np.median(counts[counts > 0])
+    if typical < n_weights:
+        consequence = (
+            "The prior holds most weights near zero, so weak coupling will be missed. Fit"
+            if learnt
+            else "This prior is likely to overfit. Use prior='learnt', or fit"
+        )
+        warnings.warn(
+            f"Too few spikes for the weights: each unit has {n_weights} weights, and the median "
+            f"unit only {typical:.0f} spikes. {consequence} a longer recording, or fewer units or "
+            "time constants.",
+            stacklevel=3,
+        )
+
+
 def warn_unbounded(ids: NDArray[Any], design: Design, efficacy: FloatArray) -> None:
     """Without a prior, lags at which a unit never fires drive its weights to minus infinity."""
     events = design.events
@@ -37,7 +56,7 @@ def warn_unbounded(ids: NDArray[Any], design: Design, efficacy: FloatArray) -> N
         warnings.warn(
             f"Unit(s) {listing(ids[unbounded])} never fire at some lag after a spike, as in a hard "
             "refractory period, so the response there has no finite maximum-likelihood value and "
-            "the size of its weights means little. Use prior='ard' or prior='ridge'.",
+            "the size of its weights means little. Use a prior.",
             ConvergenceWarning,
             stacklevel=3,
         )

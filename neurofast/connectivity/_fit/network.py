@@ -1,13 +1,17 @@
 """The fit of all units: X'z, the covariance that they share, then block after block."""
 
+from itertools import chain
+
 import numpy as np
 
-from neurofast._core.checks import FloatArray
-from neurofast._core.threads import single_threaded_blas
+from neurofast._core.checks import FloatArray, IntArray
+from neurofast._core.threads import map_threads, single_threaded_blas
 from neurofast.connectivity._design.passes import Design
 from neurofast.connectivity._fit.batching import fit_block
 from neurofast.connectivity._fit.checkpoint import Checkpoint
 from neurofast.connectivity._fit.covariance import trace_covariance
+from neurofast.connectivity._fit.learning import learn_pair_prior, pair_slopes, starts
+from neurofast.connectivity._fit.priors import Learnt, Start
 from neurofast.connectivity._fit.solver import Settings, UnitFit
 from neurofast.connectivity._run.workers import Context, Job, Workers, vectors_of
 
@@ -29,12 +33,17 @@ def fit_network(
 
     if len(fits) < units.size:
         at_spikes = _traces_at_spikes(design, settings, workers)
+        pair_prior = slopes = None
         with single_threaded_blas():
             covariance = trace_covariance(design, at_spikes)
+            if isinstance(settings.prior, Learnt):
+                taus = np.array(settings.prior.taus)
+                slopes = pair_slopes(design, at_spikes, covariance, taus)
+                pair_prior = learn_pair_prior(design, slopes, covariance, taus, 1)
         blocks = workers.blocks(np.setdiff1d(units, list(fits)), max_block, checkpoint is not None)
-        jobs = [Job(post, at_spikes[post]) for post in blocks]
-        del at_spikes  # the jobs hold their own rows
-        workers.run("Fitting", _fit_units, jobs, (covariance, settings), keep)
+        jobs = [Job(b, (at_spikes[b], None if slopes is None else slopes[b])) for b in blocks]
+        del at_spikes, slopes  # the jobs hold their own rows
+        workers.run("Fitting", _fit_units, jobs, (covariance, settings, pair_prior), keep)
     return [fits[unit] for unit in units.tolist()]
 
 
@@ -55,5 +64,15 @@ def _sum_traces(context: Context, job: Job) -> FloatArray:
 
 
 def _fit_units(context: Context, job: Job) -> list[UnitFit]:
-    covariance, settings = context.shared
-    return fit_block(context, job.post, job.data, covariance, settings)
+    (covariance, settings, pair_prior), (at_spikes, slopes) = context.shared, job.data
+
+    def learn(rows: IntArray) -> list[Start]:
+        post = job.post[rows]
+        return starts(context.design, post, slopes[rows], covariance, pair_prior, context.poll)
+
+    if pair_prior is None:
+        begun = [Start(settings.prior)] * job.post.size
+    else:
+        parts = np.array_split(np.arange(job.post.size), min(context.n_threads, job.post.size))
+        begun = list(chain(*map_threads(learn, parts, context.n_threads)))
+    return fit_block(context, job.post, at_spikes, covariance, settings, begun)

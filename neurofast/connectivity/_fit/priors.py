@@ -1,6 +1,7 @@
 """Priors on the weights, as penalties: minus their log density."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from neurofast._core.checks import FloatArray
 # The Student-t tails of ARD are too weak to hold the self-weights of a refractory unit, which
 # run into the thousands. Past |w| of about 10 the prior therefore turns into this Gaussian.
 LEAST_ARD_PRECISION = 0.01
+DEFAULT_A0 = 0.003
 # Stands for no prior: it moves no finite optimum visibly, and makes every optimum finite.
 VANISHING_RIDGE = 1e-9
 
@@ -41,4 +43,31 @@ class ARD:
         return float((self.a0 + 0.5) * np.log1p(student / self.a0).sum() + gaussian)
 
 
-Prior = Ridge | ARD
+@dataclass(frozen=True, eq=False)
+class Gaussian:
+    """A precision for each of one unit's weights."""
+
+    precisions: FloatArray
+
+    def precision(self, weights: FloatArray) -> FloatArray:
+        return self.precisions
+
+    def penalty(self, weights: FloatArray) -> float:
+        return 0.5 * float(np.vdot(weights, self.precisions * weights))
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """Asks for a `Gaussian` for each unit, learnt from the recording."""
+
+    taus: tuple[float, ...]  # in seconds
+
+
+Prior = Ridge | ARD | Gaussian
+
+
+class Start(NamedTuple):
+    """What one unit's solver begins with."""
+
+    prior: Prior
+    weights: FloatArray | None = None

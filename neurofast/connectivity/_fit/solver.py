@@ -20,20 +20,23 @@ from neurofast.connectivity._design.passes import Design, Evaluation, Order
 from neurofast.connectivity._fit._blocks import LagGrid, ard_precisions
 from neurofast.connectivity._fit.covariance import TraceCovariance
 from neurofast.connectivity._fit.curvature import ApproximateHessian, ExactHessian
-from neurofast.connectivity._fit.priors import ARD, LEAST_ARD_PRECISION, Prior, Ridge
+from neurofast.connectivity._fit.priors import ARD, LEAST_ARD_PRECISION, Learnt, Prior, Ridge
 
 # Step sizes are in standard errors, as a root mean square over the weights.
 _FIRST_M_STEP_TOL = 0.03
 _SINGLE_PRECISION_TOL = 1e-4
 _EM_ROUNDS, _EM_ITERATIONS = 3, 40
 _REMEASURE_EVERY = 16
+# Without a `tol`, a fit ends with the first step that promises less than this share of what the
+# likelihood has gained so far. Its size lies within these bounds all the same.
+_NEGLIGIBLE_GAIN, _LAST_STEP = 3e-4, (1e-3, 0.1)
 
 
 @dataclass(frozen=True)
 class Settings:
-    prior: Prior
+    prior: Ridge | ARD | Learnt
     solver: Literal["newton", "lbfgs"]
-    tol: float
+    tol: float | None
     max_iter: int
 
 
@@ -49,6 +52,7 @@ class UnitFit(NamedTuple):
     bias: float  # log of the expected count in a bin
     n_passes: int
     converged: bool
+    peak: float = math.inf  # the largest expected count in a bin
 
 
 class _Point(NamedTuple):
@@ -60,6 +64,7 @@ class _Point(NamedTuple):
     gradient: FloatArray
     mean: FloatArray  # of the traces, weighted by the model's rate
     single: bool
+    peak: float
 
 
 class UnitSolver:
@@ -71,49 +76,66 @@ class UnitSolver:
         covariance: TraceCovariance,
         grid: LagGrid,
         settings: Settings,
+        prior: Prior,
+        start: FloatArray | None = None,
     ) -> None:
         self._design, self._grid, self._settings = design, grid, settings
         self._n_spikes, self._at_spikes, self._covariance = n_spikes, at_spikes, covariance
         self._exact = settings.solver == "newton"
         self._single = not self._exact
-        self._prior: Prior = Ridge(1.0) if isinstance(settings.prior, ARD) else settings.prior
+        self._final_prior, self._start = prior, start
+        self._prior: Prior = Ridge(1.0) if isinstance(prior, ARD) else prior
         self.n_steps = 0
         self.n_passes = 0
         self.progress = 0.0
 
     def run(self) -> Generator[Request, Evaluation, UnitFit]:
-        n, mean, tol = self._n_spikes, self._covariance.mean, self._settings.tol
+        n, mean = self._n_spikes, self._covariance.mean
         zeros = np.zeros_like(mean)
         # A silent unit's optimum is minus infinity; half a spike keeps held-out scores finite.
         bias = math.log(max(n, 0.5) / self._design.events.n_bins)
         if n == 0:
-            return UnitFit(zeros, bias, 0, True)
+            return UnitFit(zeros, bias, 0, True, math.exp(bias))
         self._hessian = (
             ExactHessian(n) if self._exact else ApproximateHessian(n, self._covariance, self._grid)
         )
-        self._point = _Point(zeros, bias, 0.0, n * mean - self._at_spikes, mean, True)
-        if self._exact:
+        self._point = _Point(
+            zeros, bias, 0.0, n * mean - self._at_spikes, mean, True, math.exp(bias)
+        )
+        started = self._start is not None and (yield from self._try(self._start))
+        if self._exact and not started:
             yield from self._try(zeros)
 
         while self.n_passes < self._settings.max_iter:
             step, size = self._m_step(self._prior.precision(self._point.weights))
-            if self._prior is not self._settings.prior and size < _FIRST_M_STEP_TOL:
-                self._prior = self._settings.prior
+            if self._prior is not self._final_prior and size < _FIRST_M_STEP_TOL:
+                self._prior = self._final_prior
                 continue
             leap = None
             if isinstance(self._prior, ARD):
                 leap, size = self._em(self._prior, step, size)
-            if size <= tol and not self._point.single:
-                step = self._damped(step)
-                return UnitFit(self._point.weights + step, self._bias(step), self.n_passes, True)
+            tol, confirm = self._tol(), self._settings.tol is not None
+            if size <= tol and not (confirm and self._point.single):
+                return self._result(self._damped(step), converged=True)
             self.progress = max(self.progress, min(math.log(max(size, tol)) / math.log(tol), 0.95))
             # A step shrinks the next by about three, so this one is likely the last.
-            self._single &= size > 2.5 * max(tol, _SINGLE_PRECISION_TOL)
+            self._single &= not confirm or size > 2.5 * max(tol, _SINGLE_PRECISION_TOL)
             if leap is not None and (yield from self._try(self._damped(leap))):
                 continue
             if not (yield from self._line_search(step)):
                 break
-        return UnitFit(self._point.weights, self._point.bias, self.n_passes, False)
+        return self._result(zeros, converged=False)
+
+    def _tol(self) -> float:
+        if self._settings.tol is not None:
+            return self._settings.tol
+        negligible = _NEGLIGIBLE_GAIN * max(-self._point.loss, 0)
+        size = math.sqrt(2 * negligible / self._point.weights.size)
+        return min(max(size, _LAST_STEP[0]), _LAST_STEP[1])
+
+    def _result(self, step: FloatArray, converged: bool) -> UnitFit:
+        point = self._point
+        return UnitFit(point.weights + step, self._bias(step), self.n_passes, converged, point.peak)
 
     def _m_step(self, precision: FloatArray) -> tuple[FloatArray, float]:
         """The Newton step under Gaussian priors of this precision, and its size."""
@@ -199,6 +221,7 @@ class UnitSolver:
         self._hessian.move(weights, step, gradient - old.gradient)
         if order != "gradient":
             self._hessian.measure(result.curvature / result.expected, mean)
-        self._point = _Point(weights, bias + math.log(gain), loss, gradient, mean, self._single)
+        bias, peak = bias + math.log(gain), gain * result.peak
+        self._point = _Point(weights, bias, loss, gradient, mean, self._single, peak)
         self.n_steps += 1
         return True

@@ -13,6 +13,7 @@ cdef class Sweep:
     cdef list buffers
     cdef char* weights
     cdef char* bias
+    cdef char* ceiling  # of log2(mu), or NULL
     cdef char* state
     cdef char* falling
     cdef char* rising
@@ -22,7 +23,7 @@ cdef class Sweep:
     cdef const int32_t[::1] units
     cdef int64_t[::1] lane_of
     cdef int64_t[::1] targets  # where in `values` the postsynaptic units spiked
-    cdef double[::1] expected, log2_at_spikes
+    cdef double[::1] expected, log2_at_spikes, largest
     cdef double[:, ::1] traces  # [unit, tau] after the bin before the chunk, with its spikes
     cdef double[:, ::1] low_powers, high_powers
 

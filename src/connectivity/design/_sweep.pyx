@@ -105,6 +105,7 @@ cdef class Sweep:
         self.lane_of = lane_of
         self.targets = np.empty(self.max_spikes + 1, np.int64)
         self.expected, self.log2_at_spikes = np.zeros(self.lanes), np.zeros(self.lanes)
+        self.largest = np.zeros(self.lanes)
         self.traces = np.zeros((self.n_units, self.n_taus))
         self.buffers = []
         with np.errstate(over="ignore", under="ignore"):
@@ -157,6 +158,16 @@ cdef class Sweep:
         rising = np.divide(1, falling, out=np.zeros_like(falling), where=falling > 1e-30)
         self.falling = self.keep(falling.astype(self.dtype))
         self.rising = self.keep(rising.astype(self.dtype))
+
+    def limit(self, counts):
+        """Let no mu exceed these counts, one for each unit."""
+        ceiling = self.vectors((self.lanes,))
+        ceiling[:self.n_post] = np.log2(counts)
+        self.ceiling = self.keep(ceiling)
+
+    def peaks(self):
+        """Each unit's largest mu, once the sweep has run."""
+        return np.asarray(self.largest)[:self.n_post]
 
     def run(self, of_expected=(), of_residual=(), poll=None):
         """Feed collectors mu, or mu - z; return each unit's sums of z log(mu) and of mu.
@@ -226,12 +237,16 @@ cdef class Sweep:
                 &self.chunk, &powers, self.weights + group * self.n_units * row,
                 self.bias if group == 0 else NULL, self.state + group * row, self.values,
             )
+        if self.ceiling:
+            self.kernel.limit(self.chunk.n_bins, self.ceiling, self.values)
         for k in range(self.n_targets):
             at = self.targets[k]
             self.log2_at_spikes[at & (self.lanes - 1)] += (
                 (<float*>self.values)[at] if self.single else (<double*>self.values)[at]
             )
-        self.kernel.exponentiate(self.chunk.n_bins, self.values, &self.expected[0])
+        self.kernel.exponentiate(
+            self.chunk.n_bins, self.values, &self.expected[0], &self.largest[0]
+        )
 
     cdef void subtract_spikes(self) noexcept nogil:
         cdef int64_t k

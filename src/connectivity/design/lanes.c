@@ -58,18 +58,29 @@ static void predict(const nf_chunk *chunk, const nf_powers *powers, const void *
         WITH_CONSTANT_WIDTH(powers->width, predict_group, chunk, powers, weights, 0, state, out);
 }
 
-static void exponentiate(int64_t n_bins, void *values, double *total)
+static void limit(int64_t n_bins, const void *ceiling, void *values)
+{
+    vec *v = values;
+    for (int64_t n = 0; n < n_bins; n++)
+        v[n] = -vec_max(-v[n], -*(const vec *)ceiling);
+}
+
+static void exponentiate(int64_t n_bins, void *values, double *total, double *peak)
 {
     enum { RUN = 64 }; /* short enough for single precision to sum without loss */
     vec *v = values;
     for (int64_t first = 0; first < n_bins; first += RUN) {
         const int64_t end = smaller(first + RUN, n_bins);
-        vec sum = {0};
+        vec sum = {0}, most = {0};
 #pragma GCC unroll 4
-        for (int64_t n = first; n < end; n++)
+        for (int64_t n = first; n < end; n++) {
             sum += v[n] = vec_exp2(v[n]);
-        for (int lane = 0; lane < LANES; lane++)
+            most = vec_max(v[n], most);
+        }
+        for (int lane = 0; lane < LANES; lane++) {
             total[lane] += sum[lane];
+            peak[lane] = most[lane] > peak[lane] ? most[lane] : peak[lane];
+        }
     }
 }
 
@@ -186,5 +197,5 @@ static void advance_traces(const nf_chunk *chunk, int64_t n_units, int64_t n_tau
 }
 
 const nf_kernel NF_KERNEL = {
-    LANES, predict, exponentiate, gather, carry, add_windows, advance_traces,
+    LANES, predict, limit, exponentiate, gather, carry, add_windows, advance_traces,
 };

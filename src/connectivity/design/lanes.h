@@ -42,8 +42,11 @@ typedef struct {
     void (*predict)(const nf_chunk *chunk, const nf_powers *powers, const void *weights,
                     const void *intercept, void *state, void *out);
 
-    /* values[n] = 2^values[n], and total[lane] += their sum. */
-    void (*exponentiate)(int64_t n_bins, void *values, double *total);
+    /* values[n] = min(values[n], *ceiling) */
+    void (*limit)(int64_t n_bins, const void *ceiling, void *values);
+
+    /* values[n] = 2^values[n]. total[lane] gains their sum, and peak[lane] rises to the largest. */
+    void (*exponentiate)(int64_t n_bins, void *values, double *total, double *peak);
 
     /* Filter `values` backwards, t[n] = values[n] + decay t[n + 1]. A spike in bin n adds
      * t[n + 1] to sums[unit][width]; with `pairs`, times own[spike][m] + own[spike][q].

@@ -25,7 +25,8 @@ cdef extern from "connectivity/design/lanes.h" nogil:
         void (*predict)(
             const nf_chunk*, const nf_powers*, const void*, const void*, void*, void*
         ) noexcept nogil
-        void (*exponentiate)(int64_t, void*, double*) noexcept nogil
+        void (*limit)(int64_t, const void*, void*) noexcept nogil
+        void (*exponentiate)(int64_t, void*, double*, double*) noexcept nogil
         void (*gather)(
             const nf_chunk*, int, const double*, const void*, const nf_pairs*, const double*,
             void*, void*
