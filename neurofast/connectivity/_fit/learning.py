@@ -9,6 +9,7 @@ The evidence is that of the model linearised at a constant rate, which X'z deter
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from neurofast.connectivity._fit.curvature import ApproximateHessian
 from neurofast.connectivity._fit.own_history import own_history, typical_variances
 from neurofast.connectivity._fit.priors import Gaussian, Start
 
-SCALES = 5.0 ** np.arange(-8, 4)  # variances of the fastest weight
+SCALES: FloatArray = 5.0 ** np.arange(-8.0, 4)  # variances of the fastest weight
 SLOPES = np.array([2.0, 1.0, 0.0])  # a profile's variances fall as tau to minus this power
 _PILOT_PAIRS, _LEAST_PILOT = 8192, 24  # the shares are learnt from this many pairs, and units
 _PILOT_ROUNDS, _ROUNDS, _EM_ITERATIONS = 3, 2, 60
@@ -63,7 +64,7 @@ def pair_slopes(
     counts, n_bins = design.events.counts, design.events.n_bins
     products = np.outer(design.decay, design.decay)
     series, own_precision = products / (1 - products), np.diag(0.1 / typical_variances(taus))
-    slopes = np.empty(at_spikes.shape, np.float32)
+    slopes: Any = np.empty(at_spikes.shape, np.float32)
     for unit, (n, factor) in enumerate(zip(counts, covariance.factors, strict=True)):
         incoming = at_spikes[unit] - n * covariance.mean
         outgoing = at_spikes[:, unit] - counts[:, None] * covariance.mean[unit]

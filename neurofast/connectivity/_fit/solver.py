@@ -135,7 +135,11 @@ class UnitSolver:
 
     def _result(self, step: FloatArray, converged: bool) -> UnitFit:
         point = self._point
-        return UnitFit(point.weights + step, self._bias(step), self.n_passes, converged, point.peak)
+        weights = point.weights + step
+        # The step is not evaluated, so the intercept follows it to second order.
+        slope = point.gradient + self._prior.precision(weights) * weights
+        bias = self._bias(step) - max(-float(np.vdot(slope, step)), 0) / (2 * self._n_spikes)
+        return UnitFit(weights, bias, self.n_passes, converged, point.peak)
 
     def _m_step(self, precision: FloatArray) -> tuple[FloatArray, float]:
         """The Newton step under Gaussian priors of this precision, and its size."""

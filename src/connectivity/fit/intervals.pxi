@@ -54,7 +54,7 @@ cdef class Intervals:
         basis[:, :n - 1] = decay[:, None] ** (starts + (widths + 1) / 2)[:n - 1]
         self.starts, self.widths, self.basis = starts, widths, basis
 
-    cdef sample(self, events, const double[::1] log_decay, post, const double[::1] threshold):
+    cdef sample(self, events, const double[::1] log_decay, post, const double[::1] limit):
         cdef const int64_t[::1] bins = events.bins, epoch_bins = events.epoch_bins
         cdef const int32_t[::1] units = events.units
         rows = np.full(events.n_units, -1, np.int64)
@@ -74,7 +74,7 @@ cdef class Intervals:
                     if k >= 0:
                         length, last[k] = bins[s] - last[k], bins[s]
                         if length:
-                            ending[k] = self.offer(k, &traces[k, 0], length, &phase[k], threshold[k])
+                            ending[k] = self.offer(k, &traces[k, 0], length, &phase[k], limit[k])
                         if ending[k] >= 0:
                             self.ends[k, ending[k]] += 1
                         for m in range(self.n_taus):
@@ -83,15 +83,15 @@ cdef class Intervals:
                 for k in range(last.shape[0]):
                     length = epoch_bins[epoch + 1] - 1 - last[k]
                     if length:
-                        self.offer(k, &traces[k, 0], length, &phase[k], threshold[k])
+                        self.offer(k, &traces[k, 0], length, &phase[k], limit[k])
 
     cdef int64_t offer(
-        self, int64_t k, const double* traces, int64_t length, uint32_t* phase, double threshold
+        self, int64_t k, const double* traces, int64_t length, uint32_t* phase, double limit
     ) noexcept nogil:
         """Where the interval is kept, or -1. Unlike a stride, the ratio has no period to alias."""
         cdef int64_t m, at = self.n_kept[k]
         phase[0] += GOLDEN
-        if phase[0] >= threshold or at == self.lengths.shape[1]:
+        if phase[0] >= limit or at == self.lengths.shape[1]:
             return -1
         for m in range(self.n_taus):
             self.traces[k, at, m] = traces[m]
@@ -99,7 +99,7 @@ cdef class Intervals:
         return at
 
     def moments(self, const int64_t[::1] rows, const double[:, ::1] weights):
-        """Of these units: log Σ exp(weights x), and the mean and covariance of x under that rate."""
+        """log Σ exp(weights x), and the mean and covariance of x under that rate, by row."""
         cdef int64_t k, m, q, n = self.n_taus, size = rows.shape[0]
         if weights.shape[0] != size or weights.shape[1] != n:
             raise ValueError("Expected weights of shape [row, tau].")

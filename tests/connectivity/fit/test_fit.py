@@ -50,7 +50,7 @@ def test_ridge_reaches_scikit_learns_optimum(short, solver, simd):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_ard_ends_at_a_fixed_point_of_em(short, solver):
-    net = glm(solver=solver, tol=1e-8).fit(short)
+    net = glm(prior="ard", solver=solver, tol=1e-8).fit(short)
     in_coef, in_intercept = slopes(net, short)
     ordinary = np.abs(net.coef_) < 10
     residual = in_coef - nc.expected_precision(net.coef_, net.a0) * net.coef_
@@ -76,7 +76,7 @@ def test_the_two_solvers_agree(network):
     exact, free = (glm(prior="ridge", solver=s, tol=1e-6).fit(spikes) for s in SOLVERS)
     np.testing.assert_allclose(exact.coef_, free.coef_, atol=1e-5)
     # ARD has several local optima, which share out a response differently among the taus.
-    exact, free = (ConnectivityGLM(solver=s).fit(spikes) for s in SOLVERS)
+    exact, free = (ConnectivityGLM(prior="ard", solver=s).fit(spikes) for s in SOLVERS)
     assert exact.score(spikes) == pytest.approx(free.score(spikes), abs=2e-4)
     assert np.array_equal(exact.connections_, free.connections_)
 
@@ -119,7 +119,7 @@ def test_epochs_are_independent_and_their_order_is_free(short):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("prior", ["ard", "ridge"])
+@pytest.mark.parametrize("prior", ["learnt", "ard", "ridge"])
 def test_awkward_units_all_converge(solver, prior):
     base, fast = poisson_trains(1, 20, 10)[0], poisson_trains(1, 900, 10, seed=1)[0]
     clock, follower = np.arange(0.05, 10, 0.1), base[base < 9.9] + 0.002
@@ -162,7 +162,7 @@ def test_ard_predicts_held_out_spikes_better_than_ridge(network):
 
 
 def test_the_papers_rule_finds_the_network(network):
-    net = glm().fit(network[0])
+    net = glm(prior="ard").fit(network[0])
     assert np.array_equal(net.connections_, network[1]) and not hasattr(net, "zscore_")
 
 
