@@ -1,4 +1,10 @@
 cc = meson.get_compiler('c')
+if cc.get_id() == 'msvc'
+  error('The kernels use vector types, which cl lacks. Install Clang, and set CC=clang-cl.')
+endif
+if host_machine.cpu_family() not in ['x86_64', 'aarch64']
+  warning('There are no SIMD kernels for', host_machine.cpu_family(), 'and fits will be slow.')
+endif
 
 add_project_arguments(
   '-X', 'boundscheck=False,wraparound=False,cdivision=True,initializedcheck=False',
@@ -9,8 +15,18 @@ add_project_arguments(
 )
 # These let loops vectorise. -ffast-math would change the floating-point mode of the whole
 # process, and -march=native would tie the build to one CPU.
+math_flags = ['-fno-trapping-math', '-fno-math-errno', '-ffp-contract=fast']
+if cc.get_id() == 'clang-cl'
+  # It takes GCC's flags only behind a prefix, and its highest level of its own is -O2.
+  prefixed = get_option('optimization') == '3' ? ['/clang:-O3'] : []
+  foreach flag : math_flags
+    prefixed += '/clang:' + flag
+  endforeach
+  math_flags = prefixed
+endif
 add_project_arguments(
-  cc.get_supported_arguments('-fno-trapping-math', '-fno-math-errno', '-ffp-contract=fast'),
+  cc.get_supported_arguments(math_flags),
+  host_machine.system() == 'windows' ? ['-D_USE_MATH_DEFINES'] : [],
   '-DNPY_NO_DEPRECATED_API=NPY_2_0_API_VERSION',
   language: 'c',
 )

@@ -2,6 +2,9 @@
 #ifndef NF_VECTOR_MATH_H
 #define NF_VECTOR_MATH_H
 
+#ifndef _USE_MATH_DEFINES
+#define _USE_MATH_DEFINES /* M_LN2 and the like, on Windows */
+#endif
 #include <math.h>
 #include <stdint.h>
 #include <string.h>

@@ -9,6 +9,10 @@
 #define VECTOR_BYTES 64
 #elif defined(__AVX2__)
 #define VECTOR_BYTES 32
+#elif defined(__aarch64__) && defined(__clang__)
+/* A pair of NEON's 32 registers: four multiply-add units need twice the independent sums that one
+ * register a filter gives. GCC would take such a pair through memory. */
+#define VECTOR_BYTES 32
 #else
 #define VECTOR_BYTES 16
 #endif
