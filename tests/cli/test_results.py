@@ -179,3 +179,21 @@ def test_an_out_that_cannot_be_written_is_refused_before_the_fit(
     out = spike_file if fault == "a file" else spike_file.parent
     assert main([name, str(spike_file), "--out", str(out)]) == 2
     assert "Cannot write to --out" in capsys.readouterr().err
+
+
+def test_the_command_keeps_its_input_and_drops_the_units_of_the_last_run(spike_file, tmp_path):
+    before = spike_file.read_bytes()
+    words = ["rate", str(spike_file), "--out", str(tmp_path), "--n-jobs", "1"]
+    assert main(words) == 0 and len(list((tmp_path / "units").iterdir())) == 3
+    assert main([*words, "--units", "1"]) == 0
+    assert spike_file.read_bytes() == before and not (tmp_path / "units").exists()
+
+
+def test_a_disk_that_fills_in_a_stage_of_run_leaves_the_last_run(spike_file, monkeypatch):
+    out = spike_file.parent / "out"
+    words = ["run", str(spike_file), "--out", str(out), "--n-jobs", "1", "--skip", "connect"]
+    assert main(words) == 0
+    before = contents(out, hidden=True)
+    fill_disk_after(4, monkeypatch)
+    assert main([*words, "--t-stop", "8"]) == 2
+    assert contents(out, hidden=True) == before
