@@ -8,6 +8,7 @@ PYTEST := "$(BIN)/python" -m pytest
 REPORT := "$(BIN)/python" bench/report.py
 
 .PHONY: demo test lint bench bench-long bench-compare bench-save wheel-check sanitize clean
+.PHONY: wheel cross-check test-clang test-lowest
 
 demo: .venv/with-plot
 	"$(BIN)/neurofast" demo --out demo
@@ -39,6 +40,15 @@ bench-save: .venv/with-bench
 
 wheel-check: .venv/build-tools
 	bash .ci/check-wheel
+
+wheel: .venv/with-platforms
+	bash .ci/wheel
+
+cross-check: .venv/with-platforms
+	"$(BIN)/python" tools/cross_check/run.py
+
+test-clang test-lowest: test-%: .venv/with-platforms
+	bash .ci/test-variant $*
 
 sanitize: .venv/with-test
 	bash .ci/sanitize

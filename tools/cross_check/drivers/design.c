@@ -1,0 +1,101 @@
+/* Builds differ in their number of lanes, so even lanes get one input and odd lanes another. */
+#include <math.h>
+
+#include "connectivity/design/lanes.h"
+#include "driver.h"
+
+enum { BINS = 150, UNITS = 5, SPIKES = 40, TILE = 32, LAGS = 20 };
+
+static int single, lanes;
+
+static void put(void *array, int64_t i, double value)
+{
+    if (single)
+        ((float *)array)[i] = (float)value;
+    else
+        ((double *)array)[i] = value;
+}
+
+static void *vectors(int64_t n, double size)
+{
+    void *array = NEW(double, n * lanes);
+    for (int64_t i = 0; i < n; i++) {
+        double both[2];
+        both[0] = uniform(-size, size), both[1] = uniform(-size, size);
+        for (int lane = 0; lane < lanes; lane++)
+            put(array, i * lanes + lane, both[lane % 2]);
+    }
+    return array;
+}
+
+static void report_lanes(const char *name, const void *array, int64_t n, int floats)
+{
+    double *means = NEW(double, 2 * n);
+    for (int64_t i = 0; i < n * lanes; i++)
+        means[i / lanes * 2 + i % 2] +=
+            (floats ? ((const float *)array)[i] : ((const double *)array)[i]) * 2 / lanes;
+    report(name, single ? SINGLE : DOUBLE, means, 2 * n);
+}
+
+static void check_width(const nf_kernel *kernel, const nf_chunk *chunk, int width)
+{
+    const double *decay = uniforms(width, 0.8, 0.99);
+    void *falling = NEW(double, (TILE + 1) * width), *rising = NEW(double, (TILE + 1) * width);
+    for (int k = 0; k < (TILE + 1) * width; k++) {
+        put(falling, k, pow(decay[k % width], k / width));
+        put(rising, k, pow(decay[k % width], -(k / width)));
+    }
+    const nf_powers powers = {width, TILE, falling, rising};
+    void *weights = vectors(UNITS * width, 0.2), *intercept = vectors(1, 2);
+    void *state = vectors(width, 0.1), *values = vectors(BINS, 0);
+    kernel->predict(chunk, &powers, weights, intercept, state, values);
+    kernel->predict(chunk, &powers, weights, 0, state, values);
+    report_lanes("predict", values, BINS, single);
+    report_lanes("predict_state", state, width, single);
+
+    double *total = NEW(double, lanes);
+    kernel->exponentiate(BINS, values, total);
+    report_lanes("exponentiate", values, BINS, single);
+    report_lanes("exponentiate_total", total, 1, 0);
+
+    int32_t m[NF_MAX_WIDTH], q[NF_MAX_WIDTH];
+    for (int k = 0; k < width; k++)
+        m[k] = k, q[k] = k / 2;
+    const nf_pairs pairs = {width, m, q}, alone = {width, m, 0};
+    void *sums = vectors(UNITS * width, 0), *head = vectors(width, 0);
+    kernel->gather(chunk, width, decay, values, 0, 0, sums, head);
+    kernel->gather(chunk, width, decay, values, &pairs, uniforms(SPIKES * width, 0, 1), sums, head);
+    report_lanes("gather", sums, UNITS * width, single);
+    double *traces = uniforms(UNITS * width, 0, 1);
+    kernel->carry(UNITS, width, &pairs, traces, head, sums);
+    kernel->carry(UNITS, width, &alone, traces, head, sums);
+    report_lanes("carry", sums, UNITS * width, single);
+
+    const int64_t first[] = {-5, 0, 17, 60, BINS - 8};
+    void *windows = vectors(LAGS, 0);
+    kernel->add_windows(5, first, LAGS, BINS, values, windows);
+    report_lanes("add_windows", windows, LAGS, single);
+
+    const double *high = uniforms((BINS / NF_SPLIT + 1) * width, 0, 1);
+    kernel->advance_traces(chunk, UNITS, width, high, uniforms(NF_SPLIT * width, 0, 1), traces);
+    report("advance_traces", DOUBLE, traces, UNITS * width);
+}
+
+void check_design(int simd)
+{
+    int64_t bins[SPIKES];
+    int32_t units[SPIKES];
+    for (int s = 0; s < SPIKES; s++)
+        bins[s] = 1000 + s * s * BINS / (SPIKES * SPIKES), units[s] = (int32_t)uniform(0, UNITS);
+    const nf_chunk chunk = {1000, BINS, SPIKES, bins, units};
+    for (single = 0; single < 2; single++) {
+        const nf_kernel *kernel = nf_choose_kernel(simd, single);
+        lanes = kernel->lanes;
+        for (int width = 4; width <= NF_MAX_WIDTH; width += 4)
+            check_width(kernel, &chunk, width);
+
+        void *wild = vectors(30, 2000);
+        kernel->exponentiate(30, wild, NEW(double, lanes));
+        report_lanes("exponentiate_beyond_range", wild, 30, single);
+    }
+}
