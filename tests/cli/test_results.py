@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import sys
 import warnings
 from argparse import Namespace
 from pathlib import Path
@@ -153,16 +154,12 @@ def test_a_checkpoint_in_the_folder_is_no_result(place, tmp_path):
 
 @pytest.fixture
 def spike_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(nf.SwitchingRate, "plot", no_figure)
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)  # drawing is slow
     times = np.sort(np.random.default_rng(0).uniform(0, 10, 300))
     rows = np.column_stack([times, np.arange(times.size) % 3])
     path = tmp_path / "rate.csv"
     np.savetxt(path, rows, ["%.6f", "%d"], ",", header="time,unit", comments="")
     return path
-
-
-def no_figure(*_, **__):
-    raise ImportError("Drawing is slow.")
 
 
 @pytest.mark.parametrize("name", ["rate", "connect", "run"])
