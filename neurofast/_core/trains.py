@@ -11,6 +11,11 @@ from neurofast._core.checks import FloatArray, finite_array, in_seconds
 
 
 def sorted_train(train: Any, unit: Any) -> FloatArray:
+    return read_only(np.sort(flat_train(train, unit), kind="stable"))
+
+
+def flat_train(train: Any, unit: Any) -> FloatArray:
+    """In seconds if it carries a unit, and in its own order. It may share the input's memory."""
     name = f"trains: unit {unit!r}"
     times = finite_array(in_seconds(train, name), name, ndim=(0, 1, 2))
     if times.ndim == 0 or (times.size and times.size != max(times.shape)):
@@ -18,7 +23,7 @@ def sorted_train(train: Any, unit: Any) -> FloatArray:
             f"{name} must be a flat array of times, but its shape is {times.shape}; "
             "for a single unit, pass [times]."
         )
-    return read_only(np.sort(times.ravel(), kind="stable"))
+    return times.ravel()
 
 
 def group_by_unit(

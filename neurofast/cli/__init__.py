@@ -18,6 +18,7 @@ __all__ = ["main"]
 
 _COMMANDS = {
     "demo": "fit a simulated network and compare with the truth",
+    "inspect": "show what is understood of an input, or what to try",
     "connect": "find which unit drives which",
     "rate": "estimate firing rates, states and change points",
     "prc": "estimate a phase response curve",

@@ -34,7 +34,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "sampling_rate": {"type": float, "metavar": "HZ", "help": "samples per second"},
     "times_from": {
         "metavar": "NAME",
-        "help": "variable or column (a name, or a number from 1) that holds the times",
+        "help": "variable (a.b within a struct), column (a name, or a number from 1), or both "
+        "(st3:1), that holds the times",
     },
     "ids_from": {
         **_LIST,
@@ -43,7 +44,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "layout": {
         "choices": LAYOUTS,
-        "help": "a table has a row for each spike, or a column or a row for each unit",
+        "help": "a row for each spike (events), a column or a row for each unit, a train for each "
+        "trial, or counts in bins",
     },
     "encoding": {"metavar": "NAME", "help": "code page of a text file, such as cp1252"},
     "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "decimal mark: . or ,"},
@@ -66,20 +68,24 @@ _SPIKES = [*_SHARED, "time_unit", "units", "quality", *_TABLE]
 _SIGNAL = [*_SHARED, "channels", "stream", "segment", "dtype", "n_channels", "header_bytes"]
 _SNIPPETS = [*_SHARED, "time_unit", "stream"]
 _APPLY = {"spikes": _SPIKES, "snippets": [*_SNIPPETS, "channels"], "trace": _SIGNAL}
-_SIGNAL_FORMATS = "NPY, NPZ, MAT, NWB, a table, raw binary, or .abf, .ncs, .rhd and the like"
+_SIGNAL_FORMATS = "NPY, NPZ, MAT, HDF5, NWB, a table, raw binary, or .abf, .ncs, .rhd and the like"
 
 
 def add_spike_input(parser: ArgumentParser) -> None:
     """INPUT as sorted spikes, and the options that read them and select among them."""
     _add(
         parser,
-        "sorted spikes: a table, NPZ, MAT, NWB, or a Phy, Klusters or text folder",
+        "sorted spikes: a table, a workbook, NPZ, MAT, HDF5, NWB, or a sorter's folder",
         _SPIKES,
     )
 
 
 def read_spike_input(args: Namespace) -> SpikeTrains:
-    return read_spikes(args.input, **_values(args, _SPIKES))
+    return read_spikes(args.input, **spike_options(args))
+
+
+def spike_options(args: Namespace) -> dict[str, Any]:
+    return _values(args, _SPIKES)
 
 
 def add_signal_input(parser: ArgumentParser) -> None:
@@ -115,7 +121,7 @@ def add_recording_input(parser: ArgumentParser) -> None:
 def read_recording_input(args: Namespace) -> Signal | Snippets:
     """Snippets if the file has them, unless --kind or --stream asks for its signal."""
     found = args.kind or ("snippets" if holds_snippets(args.input, args.stream) else "trace")
-    return _read_recording(args, found)
+    return read_recording(args, found)
 
 
 def add_any_input(parser: ArgumentParser) -> None:
@@ -126,9 +132,22 @@ def add_any_input(parser: ArgumentParser) -> None:
 
 def read_any_input(args: Namespace) -> SpikeTrains | Signal | Snippets:
     """INPUT as the kind that --kind, the other options or else the file itself points to."""
+    kind, *others = found = input_kinds(args)
+    if others:
+        choices = " or ".join(f"--kind {other}" for other in others)
+        warnings.warn(
+            f"{args.input} holds {' and '.join(found)}, and is read as {kind}; "
+            f"for another reading, give {choices}.",
+            stacklevel=2,
+        )
+    return read_spike_input(args) if kind == "spikes" else read_recording(args, kind)
+
+
+def input_kinds(args: Namespace) -> list[str]:
+    """The kind to read INPUT as, and then the others that it holds."""
     given = [name for name in _OPTIONS if name != "kind" and _is_given(args, name)]
     allowed = [kind for kind in KINDS if set(given) <= set(_APPLY[kind])]
-    if args.n_units is not None and "spikes" in allowed:
+    if getattr(args, "n_units", None) is not None and "spikes" in allowed:
         allowed.remove("spikes")
     if args.kind is not None:
         found = [args.kind]
@@ -144,28 +163,21 @@ def read_any_input(args: Namespace) -> SpikeTrains | Signal | Snippets:
             f"It is not clear whether {args.input} holds spike times or samples; "
             "give --kind spikes or --kind trace."
         )
-    kind, *others = found
+    kind = found[0]
     if kind not in allowed:
         unused = next((name for name in given if name not in _APPLY[kind]), "n_units")
         raise ValueError(
             f"{args.input} is read as {kind}, to which --{unused.replace('_', '-')} does not "
             "apply; leave it out, or give another --kind."
         )
-    if others:
-        choices = " or ".join(f"--kind {other}" for other in others)
-        warnings.warn(
-            f"{args.input} holds {' and '.join(found)}, and is read as {kind}; "
-            f"for another reading, give {choices}.",
-            stacklevel=2,
-        )
-    return read_spike_input(args) if kind == "spikes" else _read_recording(args, kind)
+    return found
 
 
 def _is_given(args: Namespace, name: str) -> bool:
     return bool(getattr(args, name) != _OPTIONS[name].get("default"))
 
 
-def _read_recording(args: Namespace, kind: str) -> Signal | Snippets:
+def read_recording(args: Namespace, kind: str) -> Signal | Snippets:
     if kind == "trace":
         return read_signal(args.input, **_values(args, _SIGNAL))
     snippets = read_snippets(args.input, **_values(args, _SNIPPETS))

@@ -42,6 +42,14 @@ def read_signal(
     """
     t_start, t_stop = time_range(t_start, t_stop)
     segments = read_segments(path, channels, stream, sampling_rate, dtype, n_channels, header_bytes)
+    reached = [
+        signal
+        for signal in segments
+        if (t_start is None or t_start < signal.t_stop)
+        and (t_stop is None or t_stop > signal.t_start)
+    ]
+    if segment is None and len(reached) == 1:
+        segments = reached
     with reading(str(path)):
         return one_segment(segments, segment).restrict(t_start, t_stop)
 

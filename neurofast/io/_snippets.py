@@ -6,9 +6,10 @@ import numpy as np
 
 from neurofast._core.checks import FloatArray, finite_array
 from neurofast._core.files import PathLike
-from neurofast.io._common.clock import UNSTATED, Clock, check_seconds
+from neurofast.io._common.clock import UNSTATED, Clock
 from neurofast.io._common.errors import reading
 from neurofast.io._common.paths import existing_path, signature
+from neurofast.io._common.plausibility import check_seconds
 from neurofast.io._common.request import Request
 from neurofast.io._common.units import time_range
 from neurofast.io._registry import read

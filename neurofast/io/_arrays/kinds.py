@@ -1,5 +1,6 @@
 """Whether a file's variables are sorted spikes, snippets or a trace."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from neurofast.io._arrays.snippets import waveform_variables
 from neurofast.io._arrays.stored import is_numeric, is_vector, last_name, opened, size, variables
 from neurofast.io._common.kinds import KINDS, MOST_COLUMNS, SAMPLED, SHORTEST, Columns, by_values
 from neurofast.io._common.names import rank
+
+_SPIKE_TIMES = re.compile(r"(?i)(spike|spk)s?_?(times?|timestamps?|ts)\w*|(unit|neuron)_?\d+|st3")
 
 
 def kinds_in_arrays(tree: dict[str, Any], path: Path) -> list[str]:
@@ -33,9 +36,11 @@ def kinds_in_arrays(tree: dict[str, Any], path: Path) -> list[str]:
                 together[length] += [(last_name(name), column) for column in _columns(node)]
     verdicts = [by_values(columns) for columns in together.values()]
     has_trace = ["trace"] in verdicts
+    # Sorted units win over a signal, however few their spikes.
+    is_sorted = any(n > 1 and _SPIKE_TIMES.fullmatch(name) for name, n in vectors)
     has_spikes = has_cells or bool(timed & labelled) or "cluster_class" in tree
     if not has_snippets:
-        has_spikes = has_spikes or ["spikes"] in verdicts or not verdicts
+        has_spikes = has_spikes or is_sorted or ["spikes"] in verdicts or not verdicts
     found = zip(KINDS, (has_spikes, has_snippets, has_trace), strict=True)
     return [kind for kind, held in found if held]
 

@@ -1,5 +1,6 @@
 """MATLAB files as a tree: structs are dicts, and cells and struct arrays are lists."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,10 @@ def _from_v73(node: Any) -> Any:
         fields = {name: node[name] for name in node if not name.startswith("#")}
         tree = {name: _from_v73(field) for name, field in fields.items()}
         typed = any("MATLAB_class" in field.attrs for field in fields.values())
-        return _as_records(tree) if kind == "struct" and fields and not typed else tree
+        if kind != "struct" or not fields or typed:
+            return tree
+        shape = next(iter(fields.values())).shape
+        return _as_records(tree, 1 + (math.prod(shape) > max(shape)))
     if node.attrs.get("MATLAB_empty", 0):
         return [] if kind in ("cell", "struct") else np.empty(0)
     if node.dtype == object:
@@ -65,9 +69,12 @@ def _from_v73(node: Any) -> Any:
     return Stored(node.shape[::-1], node.dtype, lambda: _Transposed(node))
 
 
-def _as_records(fields: dict[str, Any]) -> list[Any]:
-    """A struct array, from one list for each field."""
-    return [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
+def _as_records(fields: dict[str, Any], depth: int) -> Any:
+    """A struct array, from one list for each field. A matrix has a `depth` of 2."""
+    if not depth:
+        return fields
+    rows = zip(*fields.values(), strict=True)
+    return [_as_records(dict(zip(fields, row, strict=True)), depth - 1) for row in rows]
 
 
 class _Transposed:

@@ -17,8 +17,8 @@ from neurofast.io._arrays.stored import (
 )
 from neurofast.io._common.errors import choose_stream, option
 from neurofast.io._common.names import SIGNAL_NAMES, best_names, rank, unit_in_name
-from neurofast.io._common.sample_times import sample_seconds
-from neurofast.io._common.signal import Signal, from_array, rate_of
+from neurofast.io._common.sample_times import may_be_clock, on_clock, sample_seconds
+from neurofast.io._common.signal import Signal, from_array
 
 
 def signal_variables(tree: dict[str, Any]) -> list[str]:
@@ -32,7 +32,7 @@ def signal_variables(tree: dict[str, Any]) -> list[str]:
     return [name for name in found if last_name(name).casefold() in SIGNAL_NAMES] or found
 
 
-def array_signal(tree: dict[str, Any], stream: str | None, rate: float | None) -> Signal:
+def array_signal(tree: dict[str, Any], stream: str | None, rate: float | None) -> list[Signal]:
     nodes, numbers = dict(variables(tree)), scalars(tree)
     if stream is None:
         name = choose_stream(signal_variables(tree) or list(nodes), None, "variables")
@@ -48,8 +48,12 @@ def array_signal(tree: dict[str, Any], stream: str | None, rate: float | None) -
         stated = 1 / numbers["dt"]
     clocks = [k for k, node in nodes.items() if is_numeric(node) and is_vector(node)]
     clocks = [k for k in clocks if k != name and array.shape[:1] == (size(nodes[k]),)]
-    if stated is None and (found := best_names(map(last_name, clocks), "time")):
-        clock = clocks[found[0]]
-        times = sample_seconds(np.asarray(nodes[clock], float).ravel(), unit_in_name(clock), rate)
-        rate, start = rate_of(times), times[0]
-    return from_array(array, stated if rate is None else rate, start)
+    for clock in (clocks[k] for k in best_names(map(last_name, clocks), "time")[:1]):
+        times = np.asarray(nodes[clock], float).ravel()
+        # Beside a stated rate, it counts only if it agrees: it adds the start and the pauses.
+        if stated is None or (rate in (None, stated) and may_be_clock(times, stated)):
+            unit = unit_in_name(clock) or getattr(nodes[clock], "unit", None)
+            seconds = sample_seconds(times, unit, rate or stated)
+            start = start - seconds[0] if stated and "t_start" in numbers else 0.0
+            return on_clock(from_array(array, 1.0), seconds + start, stated)
+    return [from_array(array, stated if rate is None else rate, start)]

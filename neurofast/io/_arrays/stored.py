@@ -26,6 +26,7 @@ class Stored:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     open: Callable[[], Any]
+    unit: str | None = None  # of time, where an attribute states one
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.asarray(self.open()[...], dtype)
@@ -66,6 +67,12 @@ def opened(array: Any) -> Any:
     return array.open() if isinstance(array, Stored) else array
 
 
+def head(vector: Any, count: int = 2000) -> Any:
+    """The first values of a vector, as floats."""
+    array = opened(vector)
+    return np.asarray(array[(slice(count),) * len(array.shape) or ...], float).ravel()
+
+
 def is_array(node: Any) -> bool:
     return isinstance(node, np.ndarray | Stored)
 
@@ -97,6 +104,7 @@ def last_name(dotted: str) -> str:
 def variable(tree: dict[str, Any], key: Any, name: str) -> str:
     """The dotted name of the variable that the user gave as option `name`."""
     names = [dotted for dotted, _ in variables(tree)]
+    key = key if key in names else str(key).strip("/").replace("/", ".")
     found = [key] if key in names else [dotted for dotted in names if last_name(dotted) == key]
     if len(found) != 1:
         raise ValueError(f"{option(name)} must be one of {some(names)}, not {key!r}.")

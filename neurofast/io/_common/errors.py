@@ -4,14 +4,34 @@ import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+_SPELLING = ContextVar("spelling", default="{name} (--{flag})")
+
 
 def option(name: str) -> str:
-    """An option as both Python and the command line spell it."""
-    return f"{name} (--{name.replace('_', '-')})"
+    """An option as the caller can give it: for a file, in Python or on the command line."""
+    return _SPELLING.get().format(name=name, flag=name.replace("_", "-"))
+
+
+@contextmanager
+def options_of(function: str) -> Iterator[None]:
+    """Name the function with each option, since an estimator may have called it for the user."""
+    token = _SPELLING.set(f"{{name}} (of {function})")
+    try:
+        yield
+    finally:
+        _SPELLING.reset(token)
+
+
+def bins_remedy() -> str:
+    return (
+        f"For counts in bins, set {option('layout')} to 'bins', with {option('sampling_rate')} "
+        "for the bins in a second if there is no time axis."
+    )
 
 
 def some(items: Iterable[Any]) -> str:
@@ -38,8 +58,9 @@ def reading(path: Path | str) -> Iterator[None]:
         raise
     except Exception as error:  # other libraries' parsers fail in every way
         raise ValueError(
-            f"{path} is damaged, or is not in the format that its name suggests "
-            f"({type(error).__name__}: {error}). Export it again."
+            f"{path} is damaged, or is not in a form of its format that is known here "
+            f"({type(error).__name__}: {error}). If its own program opens it, export the data "
+            "from there as CSV, MAT or NWB."
         ) from error
 
 

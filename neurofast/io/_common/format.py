@@ -17,11 +17,15 @@ Waveforms = tuple[Any, Any, Clock]  # the waveforms, their times or None, and th
 class Format:
     """A reader is None where the format cannot hold that kind of data."""
 
+    name: str
     recognise: Callable[[Path, Request], object]  # true for a file or a folder of this format
     spikes: Callable[[Path, Request], Units] | None = None
     signal: Callable[[Path, Request], list[Signal]] | None = None  # one for each segment
     snippets: Callable[[Path, Request], Waveforms] | None = None
     # Which of KINDS this one file holds. None if it is for a later format to say.
     kinds: Callable[[Path], list[str] | None] = lambda path: ["spikes"]
+    # A line for each thing in the file, for one that cannot be read.
+    contents: Callable[[Path], list[str]] | None = None
+    is_text: bool = False
     # Whether the file, or its `stream`, is snippets rather than a signal.
     holds_snippets: Callable[[Path, Request], bool] = lambda path, request: False

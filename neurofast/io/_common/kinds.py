@@ -3,8 +3,9 @@
 import numpy as np
 
 from neurofast._core.checks import FloatArray
+from neurofast.io._common.bins import are_counts
 from neurofast.io._common.names import SIGNAL_NAMES, rank
-from neurofast.io._common.signal import rate_of
+from neurofast.io._common.sample_times import rate_of
 
 KINDS = ("spikes", "snippets", "trace")
 SHORTEST, SAMPLED = 300, 2000  # values: a trace is longer, and its start tells enough
@@ -23,6 +24,8 @@ def by_values(columns: Columns) -> list[str]:
             has_clock = has_clock or rank(name, "time") is not None or steps[0] != 1
         elif rank(name, "time") is not None or (steps > 0).sum() > 4 * (steps < 0).sum():
             return ["spikes"]
+        elif are_counts(values) and (values == 0).mean() > 0.5:
+            continue  # a raster, or pulses beside a trace
         elif steps.any():
             wavering.append(name.casefold() in SIGNAL_NAMES or (values < 0).mean() > 0.1)
     if not wavering:

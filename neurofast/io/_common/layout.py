@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurofast._core.checks import FloatArray
-from neurofast.io._common.errors import option
+from neurofast.io._common.errors import bins_remedy, option
 
 
 def unpadded(train: NDArray[Any]) -> NDArray[Any]:
@@ -26,6 +26,22 @@ def is_sorted(train: NDArray[Any]) -> bool:
 
 def is_whole(values: FloatArray) -> bool:
     return bool((np.isnan(values) | (values == np.floor(values))).all())
+
+
+def is_even(times: NDArray[Any], fewest: int = 50) -> bool:
+    """Whether these step as a clock does, give or take rounding and a few pauses."""
+    if times.size < fewest or times.dtype.kind not in "iuf":
+        return False
+    head = np.asarray(times[:2000], float)
+    if not np.isfinite(head).all() or np.abs(head).max() > 1e18:
+        return False
+    steps = np.diff(head)
+    step = np.partition(steps, steps.size // 2)[steps.size // 2]
+    if not step > 0:
+        return False
+    drift = np.abs(head - np.linspace(head[0], head[-1], head.size)).max()
+    slack = 0.04 if step < 0.002 else 0.001  # a pacemaker is regular too, but slower
+    return bool(drift < 0.02 * step or (np.abs(steps - step) <= slack * step).mean() > 0.9)
 
 
 def is_like_ids(values: FloatArray) -> bool:
@@ -64,7 +80,7 @@ def train_layout(rows: list[FloatArray], named: str | None = None) -> str:
         "It is not clear where the spikes are. If each row is one spike, give the columns' numbers "
         f"as {option('times_from')} and {option('ids_from')}; if each unit has its own column or "
         f"row, set {option('layout')} to 'columns' or 'rows'. For one column with decimal "
-        f"commas, set {option('decimal')} to ','."
+        f"commas, set {option('decimal')} to ','. {bins_remedy()}"
     )
 
 

@@ -28,7 +28,7 @@ def existing_path(path: Any) -> Path:
 
 
 def signature(path: Path) -> str | None:
-    """'npz', 'npy', 'mat' or 'hdf5'; None for a folder and for anything else."""
+    """'npz', 'npy', 'mat', 'hdf5' or 'workbook'; None for a folder and for anything else."""
     if path.is_dir():
         return None
     with open(path, "rb") as file:
@@ -39,8 +39,8 @@ def signature(path: Path) -> str | None:
             "Pickles are never opened, since they can run code. If you trust this one, load it "
             "yourself and pass the object."
         )
-    if suffix in ("xls", "xlsx", "xlsm", "ods"):
-        raise ValueError("Workbooks are not read; save the sheet as CSV.")
+    if suffix in ("xls", "xlsx", "xlsm", "xlsb", "ods"):  # some programs give text such a name
+        return "workbook" if head.startswith((b"PK", b"\xd0\xcf\x11\xe0")) else None
     found = next((name for start, name in _SIGNATURES.items() if head.startswith(start)), None)
     if found is None and suffix in ("npz", "npy", "nwb"):
         raise EOFError("it does not start as such a file does")

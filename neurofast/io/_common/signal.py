@@ -33,6 +33,8 @@ class Signal:
     _columns: tuple[int, ...]
     _names: tuple[str, ...]
     _units: tuple[str, ...]
+    _positions: FloatArray | None = None
+    _groups: tuple[Any, ...] | None = None
 
     ndim = 2
     dtype = np.dtype(np.float64)
@@ -57,6 +59,16 @@ class Signal:
     def channel_units(self) -> list[str]:
         """Such as 'uV' or 'pA', or '' where the source does not say."""
         return [self._units[column] for column in self._columns]
+
+    @property
+    def channel_positions(self) -> FloatArray | None:
+        """[channel, 2 or 3] positions in micrometres, or None where the source does not say."""
+        return None if self._positions is None else self._positions[list(self._columns)]
+
+    @property
+    def channel_groups(self) -> list[Any] | None:
+        """Each channel's shank or tetrode, or None where the source does not say."""
+        return None if self._groups is None else [self._groups[k] for k in self._columns]
 
     def select(self, channels: Iterable[int | str] | int) -> "Signal":
         """The channels with these names or positions, in the order given."""
@@ -140,6 +152,8 @@ def make_signal(
     t_start: Any = 0.0,
     names: Iterable[Any] | None = None,
     units: Iterable[Any] | None = None,
+    positions: Any = None,
+    groups: Any = None,
 ) -> Signal:
     n_samples, n_channels = map(int, shape)
     if not n_samples or not n_channels:
@@ -155,6 +169,8 @@ def make_signal(
         tuple(range(n_channels)),
         tuple(map(str, range(n_channels) if names is None else names)),
         ("",) * n_channels if units is None else tuple(map(str, units)),
+        None if positions is None else np.array(positions, float),
+        None if groups is None else tuple(np.asarray(groups).tolist()),
     )
 
 
@@ -186,25 +202,6 @@ def check_rate(signal: Signal, sampling_rate: Any) -> Signal:
             f"leave out {option('sampling_rate')}."
         )
     return signal
-
-
-def rate_of(times: FloatArray) -> float:
-    """The sampling rate of evenly spaced times, in seconds, which may have been rounded."""
-    if len(times) < 2 or not times[-1] > times[0]:
-        raise ValueError("The signal's times must increase, over two samples or more.")
-    step = (times[-1] - times[0]) / (len(times) - 1)
-    jitter = 0.0
-    for start in range(0, len(times) - 1, 1 << 20):
-        part = times[start : start + (1 << 20) + 1]
-        drift = np.abs((part - times[0]) / step - np.arange(start, start + len(part))).max()
-        if not (drift < 1 and (np.abs(np.diff(part) / step - 1) < 0.45).all()):
-            raise ValueError(
-                "The signal's samples are not evenly spaced; resample it, or cut it at its gaps."
-            )
-        jitter = max(jitter, drift)
-    whole = round(1 / step)
-    fits = abs(whole * step - 1) * len(times) <= 2 * jitter + 1e-4
-    return float(whole if whole and fits else 1 / step)
 
 
 def one_segment(segments: Sequence[Any], segment: Any) -> Any:

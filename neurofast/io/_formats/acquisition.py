@@ -1,21 +1,24 @@
 """Acquisition systems' files, through Neo."""
 
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from neurofast._core.trains import inside
 from neurofast.io._common.clock import SECONDS, Clock
+from neurofast.io._common.epochs import merged
 from neurofast.io._common.errors import choose_stream, option
 from neurofast.io._common.format import Format, Waveforms
 from neurofast.io._common.request import Request
 from neurofast.io._common.signal import Signal, make_signal
 from neurofast.io._common.units import Units
 from neurofast.io._formats.rawio import (
-    check_one_clock,
     neo_reader,
     open_with_neo,
+    segment_spans,
     segments,
     spike_channels,
     spike_records,
@@ -24,6 +27,10 @@ from neurofast.io._formats.rawio import (
 from neurofast.io._text.labels import as_ids
 
 _SNIPPET_SUFFIXES = (".ntt", ".nse", ".spikes", ".nev", ".plx")
+# These hold signals, and may hold sorted units beside them.
+_MIXED_SUFFIXES = (".smr", ".smrx", ".nix", ".tsq", ".tev", ".tbk", ".set")
+_MIXED_FOLDERS = ("Neuralynx", "OpenEphys", "Tdt")
+_UNSORTED = re.compile(r"(sig|SPK)\d+[iU]")  # as NeuroExplorer names Plexon's unit 0
 
 
 def _open(path: Path) -> Any:
@@ -33,22 +40,38 @@ def _open(path: Path) -> Any:
 
 
 def _spikes(path: Path, request: Request) -> Units:
+    request.refuse_choices("an acquisition system's file")
     raw = _open(path)
-    check_one_clock(raw)
+    spans = merged(segment_spans(raw))
     rows = [
-        (electrode, unit, channels[0])
-        for electrode, units in spike_channels(raw).items()
+        (electrode, unit, min(channels, key=lambda k: _is_waveforms(raw, k)))
+        for electrode, units in spike_channels(raw, path).items()
         for unit, channels in units.items()
     ]
     electrodes, clusters, channels = zip(*rows, strict=True)
     labels = {"0": "unsorted", "255": "noise"}
-    return Units(
+    units = Units(
         [f"{electrode}_{unit}" if unit else electrode for electrode, unit, _ in rows],
         [spike_times(raw, channel) for channel in channels],
         SECONDS,
         electrodes=as_ids(electrodes),
-        quality=[labels.get(cluster, "good") for cluster in clusters],
+        quality=[
+            "unsorted" if not cluster and _UNSORTED.fullmatch(name) else labels.get(cluster, "good")
+            for name, cluster in zip(electrodes, clusters, strict=True)
+        ],
+        origin=f"its spike channels, through Neo's {type(raw).__name__}",
+        unused=[
+            *raw.header["signal_streams"]["name"].tolist(),
+            *raw.header["event_channels"]["name"].tolist(),
+        ],
     )
+    if len(spans) > 1 and all(inside(train, spans).all() for train in units.trains):
+        units.observed = [spans] * len(rows)  # the recording was paused between its segments
+    return units
+
+
+def _is_waveforms(raw: Any, channel: int) -> bool:
+    return str(raw.header["spike_channels"][channel]["name"]).endswith("_wf")
 
 
 def _signal(path: Path, request: Request) -> list[Signal]:
@@ -60,6 +83,15 @@ def _signal(path: Path, request: Request) -> list[Signal]:
     names = names if len(set(names)) == len(names) else streams["id"].tolist()
     if stream is None and neo_reader(path) == "SpikeGLX":  # its reader opens the whole folder
         stream = next((name for name in names if path.stem.endswith(f".{name}")), None)
+    own = [
+        n
+        for n in channels["name"].tolist()
+        if path.suffix == ".continuous" and _is_file_of(path, n)
+    ]
+    if stream is None and own:  # so does Open Ephys's, which has a file for each channel
+        stream = names[
+            streams["id"].tolist().index(channels["stream_id"][channels["name"] == own[0]][0])
+        ]
     index = names.index(choose_stream(names, stream, "streams"))
     channels = channels[channels["stream_id"] == streams["id"][index]]
 
@@ -67,7 +99,7 @@ def _signal(path: Path, request: Request) -> list[Signal]:
         chunk = raw.get_analogsignal_chunk(*place, start, stop, index, columns)
         return raw.rescale_signal_raw_to_float(chunk, "float64", index, columns)
 
-    return [
+    found = [
         make_signal(
             partial(read, place),
             (raw.get_signal_size(*place, index), len(channels)),
@@ -78,15 +110,21 @@ def _signal(path: Path, request: Request) -> list[Signal]:
         )
         for place in segments(raw)
     ]
+    return [signal.select(own) for signal in found] if {*own} & {*channels["name"]} else found
+
+
+def _is_file_of(path: Path, channel: str) -> bool:
+    return re.fullmatch(rf"(.*_)?{re.escape(channel)}(_\d+)?", path.stem) is not None
 
 
 def _snippets(path: Path, request: Request) -> Waveforms:
     raw, stream = _open(path), request.stream
-    check_one_clock(raw)
-    electrodes = spike_channels(raw)
+    segment_spans(raw)
+    electrodes = spike_channels(raw, path)
     units = list(electrodes[choose_stream(list(electrodes), stream, "electrodes")].values())
     waveforms, times = [], []
     for wires in units:
+        wires = [k for k in wires if _is_waveforms(raw, k)] or wires
         header = raw.header["spike_channels"][wires]
         for block in spike_records(raw, wires[0], "raw_waveforms"):
             each = slice(None if len(wires) == block.shape[1] else 1)
@@ -101,14 +139,27 @@ def _snippets(path: Path, request: Request) -> Waveforms:
 
 
 def _kinds(path: Path) -> list[str]:
-    if path.suffix.lower() not in (*_SNIPPET_SUFFIXES, ".nex"):
+    suffix = path.suffix.lower()
+    has_snippets = suffix in (*_SNIPPET_SUFFIXES, ".nex")
+    if not has_snippets and not (
+        suffix in _MIXED_SUFFIXES or (path.is_dir() and neo_reader(path) in _MIXED_FOLDERS)
+    ):
         return ["trace"]
     raw = _open(path)
     if not len(raw.header["spike_channels"]):
         return ["trace"]
-    clusters = {unit for units in spike_channels(raw).values() for unit in units}
+    clusters = {unit for units in spike_channels(raw, path).values() for unit in units}
     is_sorted = bool(clusters - {"0", "255"})
-    return ["spikes"] * is_sorted + ["snippets"] * (path.suffix.lower() != ".nex" or not is_sorted)
+    if not has_snippets:
+        has_trace = len(raw.header["signal_streams"]) > 0
+        return ["spikes"] * (is_sorted or not has_trace) + ["trace"] * has_trace
+    return ["spikes"] * is_sorted + ["snippets"] * (suffix != ".nex" or not is_sorted)
+
+
+def _contents(path: Path) -> list[str]:
+    raw = _open(path)
+    parts = {"signal_streams": "a signal", "spike_channels": "spikes", "event_channels": "events"}
+    return [f"{name}: {what}" for part, what in parts.items() for name in raw.header[part]["name"]]
 
 
 def _settings_beside(path: Path) -> Path | None:
@@ -118,14 +169,17 @@ def _settings_beside(path: Path) -> Path | None:
 
 
 FORMAT = Format(
+    "acquisition system",
     lambda path, request: not request.describes_binary and neo_reader(path),
     spikes=_spikes,
     signal=_signal,
     snippets=_snippets,
     kinds=_kinds,
+    contents=_contents,
     holds_snippets=lambda path, _: path.suffix.lower() in _SNIPPET_SUFFIXES,
 )
 DESCRIBED_SAMPLES = Format(
+    "raw samples with settings",
     lambda path, request: not request.describes_binary and _settings_beside(path),
     signal=lambda path, request: _signal(_settings_beside(path) or path, request),
     kinds=lambda path: None,

@@ -1,9 +1,12 @@
-"""NPY, NPZ and MATLAB files."""
+"""NPY, NPZ, MATLAB and plain HDF5 files."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from neurofast.io._arrays.hdf5 import read_hdf5
 from neurofast.io._arrays.kinds import kinds_in_arrays
+from neurofast.io._arrays.leaves import Tree, listing
 from neurofast.io._arrays.matlab import read_mat
 from neurofast.io._arrays.signal import array_signal
 from neurofast.io._arrays.snippets import find_waveforms, waveform_variables
@@ -24,7 +27,7 @@ def read_arrays(path: Path) -> dict[str, Any]:
     """The file's variables."""
     kind = signature(path)
     if kind != "npy":
-        return read_npz(path) if kind == "npz" else read_mat(path)
+        return {"npz": read_npz, "hdf5": read_hdf5}.get(kind or "", read_mat)(path)
     array = read_npy(path)
     return {name: array[name] for name in array.dtype.names} if array.dtype.names else {"": array}
 
@@ -36,7 +39,7 @@ def _recording(path: Path) -> dict[str, Any]:
     return tree
 
 
-def _spikes(path: Path, request: Request) -> Units:
+def array_spikes(path: Path, request: Request) -> Units:
     tree, kind = _recording(path), signature(path)
     found = find_spikes(tree, request, first_id=int(kind == "mat"))
     found.seconds_expected = kind == "npz" and "times" in tree
@@ -44,7 +47,7 @@ def _spikes(path: Path, request: Request) -> Units:
 
 
 def _signal(path: Path, request: Request) -> list[Signal]:
-    return [array_signal(read_arrays(path), request.stream, request.sampling_rate)]
+    return array_signal(read_arrays(path), request.stream, request.sampling_rate)
 
 
 def _holds_snippets(path: Path, request: Request) -> bool:
@@ -54,10 +57,13 @@ def _holds_snippets(path: Path, request: Request) -> bool:
 
 
 FORMAT = Format(
+    "NumPy or MATLAB",
     lambda path, _: is_array_file(path),
-    spikes=_spikes,
+    spikes=array_spikes,
     signal=_signal,
     snippets=lambda path, request: find_waveforms(read_arrays(path), request.stream),
     kinds=lambda path: kinds_in_arrays(_recording(path), path),
     holds_snippets=_holds_snippets,
+    contents=lambda path: listing(Tree(read_arrays(path))),
 )
+HDF5 = replace(FORMAT, name="HDF5", recognise=lambda path, _: signature(path) == "hdf5")

@@ -50,4 +50,4 @@ def _signal(path: Path, request: Request) -> list[Signal]:
     return [from_array(np.memmap(path, kind, "r", skip, (n_samples, width)), rate)]
 
 
-FORMAT = Format(_recognise, signal=_signal, kinds=_kinds)
+FORMAT = Format("raw binary", _recognise, signal=_signal, kinds=_kinds)

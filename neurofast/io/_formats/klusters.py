@@ -35,6 +35,7 @@ def klusters_files(path: Path) -> list[Path]:
 
 
 def _spikes(path: Path, request: Request) -> Units:
+    request.refuse_choices("Klusters' files")
     files = klusters_files(path)
     sessions = sorted({_session_and_shank(file)[0] for file in files})
     if len(sessions) > 1:
@@ -82,4 +83,4 @@ def _integers(path: Path) -> NDArray[Any]:
         return values.astype(np.int64)
 
 
-FORMAT = Format(lambda path, _: klusters_files(path), spikes=_spikes)
+FORMAT = Format("Klusters", lambda path, _: klusters_files(path), spikes=_spikes)

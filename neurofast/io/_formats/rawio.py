@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from neurofast._core.extras import require
+from neurofast.io._common.errors import some
 
 # Left out on purpose: Neo's pickle and Elphy readers, which run a file's content, and its
 # Plexon 2 and Neuroshare readers, which load or download a vendor's library.
@@ -45,13 +46,18 @@ _FOLDER_READERS = ("Neuralynx", "OpenEphysBinary", "OpenEphys", "SpikeGLX", "Tdt
 def neo_reader(path: Path) -> str | None:
     """The name of the reader for a file, or for the files in a folder."""
     if path.is_dir():
-        nested = ("*", "*/*.meta", "*/*/*.oebin", "*/*/*/*.oebin")
+        nested = ("*", "*/*.meta", "*/*.tsq", "*/*/*.oebin", "*/*/*/*.oebin")
         names = {_by_suffix(file) for form in nested for file in path.glob(form)}
         return next((name for name in _FOLDER_READERS if name in names), None)
     with open(path, "rb") as file:
         head = file.read(20)
     if head.startswith(b"MC_DataTool"):
-        return "RawMCS"
+        return None if b"ASCII" in head else "RawMCS"
+    if head.startswith(b"########") and path.suffix.lower() == ".nev":
+        raise ValueError(
+            "This holds Neuralynx's events, and neither spikes nor a signal; give a .ntt, .nse or "
+            ".ncs file."
+        )
     name = _by_suffix(path)
     # Other programs write plain text to files that end in .spikes.
     return None if name == "OpenEphys" and not head.startswith((b"header", b"<?xml")) else name
@@ -76,6 +82,8 @@ def open_with_neo(path: Path, name: str) -> Any:
         options["nsx_to_load"] = int(path.suffix[-1])
     elif name == "NeuroNexus":
         options["filename"] = re.sub(r"_(data|timestamp)\.xdat$", ".xdat.json", str(path))
+    elif name == "Tdt":
+        options = {"dirname": _tdt_block(path)}
     elif name == "Plexon":
         options["progress_bar"] = False
     raw = reader(**options)
@@ -83,22 +91,47 @@ def open_with_neo(path: Path, name: str) -> Any:
     return raw
 
 
+def _tdt_block(path: Path) -> Path:
+    """Neo opens one block by a file of it; a folder it takes for a tank of several."""
+    folder = path if path.is_dir() else path.parent
+    found = sorted(folder.glob("*.tsq")) or sorted(folder.glob("*/*.tsq"))
+    found = [file for file in found if file.stem == path.stem] or found
+    if len(found) != 1:
+        raise ValueError(
+            f"Give the folder of one of the blocks {some(file.parent.name for file in found)}."
+            if found
+            else "The block's .tsq file is missing; keep its files together."
+        )
+    return found[0]
+
+
 def segments(raw: Any) -> list[tuple[int, int]]:
     return [(b, s) for b in range(raw.block_count()) for s in range(raw.segment_count(b))]
 
 
-def spike_channels(raw: Any) -> dict[str, dict[str, list[int]]]:
+def spike_channels(raw: Any, path: Path) -> dict[str, dict[str, list[int]]]:
     """Neo's spike channels, by electrode and unit. A Neuralynx unit has one for each wire."""
     found: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for k, channel in enumerate(raw.header["spike_channels"]):
+    system, header = type(raw).__name__, raw.header["spike_channels"]
+    every = set(header["name"].tolist())
+    stores = [key[0] for key in raw.internal_unit_ids.values()] if system == "TdtRawIO" else []
+    for k, channel in enumerate(header):
         names = str(channel["name"]), str(channel["id"])
-        match = next(
-            filter(None, (re.fullmatch(r"ch([^#]*)#(?:.*#)?(.*)", n) for n in names)), None
-        )
+        form = r"([^#]*)#(.*)" if system == "OpenEphysRawIO" else r"ch([^#]*)#(?:.*#)?(.*)"
+        match = next(filter(None, (re.fullmatch(form, n) for n in names)), None)
         electrode, unit = match.groups() if match else (names[0], "")
-        found[electrode][unit].append(k)
+        if len(set(stores)) > 1:
+            electrode = f"{stores[k].decode()}_{electrode}"
+        if electrode.endswith("_wf") and electrode[:-3] in every:
+            # NeuroExplorer keeps a neuron's waveforms as a variable of their own.
+            found[electrode[:-3]][unit].append(k)
+        elif path.suffix != ".spikes" or re.fullmatch(rf"{re.escape(electrode)}(_\d+)?", path.stem):
+            found[electrode][unit].append(k)
     if not found:
-        raise ValueError("There are no detected spikes; a continuous signal must be sorted first.")
+        raise ValueError(
+            "There are no detected spikes in it. A continuous signal is for read_signal, or "
+            "`neurofast sort`."
+        )
     return found
 
 
@@ -109,6 +142,8 @@ def spike_records(raw: Any, channel: int, what: str) -> list[Any]:
     limits: tuple[Any, Any] = (None, None)
     if type(raw).__name__ == "NeuralynxRawIO":
         places, limits = places[:1], (0.0, 1e12)  # its own limits round the last spike away
+    elif type(raw).__name__ == "OpenEphysRawIO":
+        limits = (0.0, 1e12)  # its own limits mistake samples for seconds
     records = [get(block, segment, channel, *limits) for block, segment in places]
     return [record for record in records if record is not None and len(record)]
 
@@ -119,10 +154,14 @@ def spike_times(raw: Any, channel: int) -> Any:
     return np.concatenate([np.empty(0), *parts])
 
 
-def check_one_clock(raw: Any) -> None:
+def segment_spans(raw: Any) -> Any:
+    """[segment, 2] starts and stops, which must be on one clock."""
+    if len(segments(raw)) < 2:
+        return np.empty((0, 2))
     spans = np.array([(raw.segment_t_start(*at), raw.segment_t_stop(*at)) for at in segments(raw)])
     if (spans[1:, 0] < spans[:-1, 0] + np.diff(spans[:-1]).ravel() / 2).any():
         raise ValueError(
             "The clock starts again in each of its segments; read it with Neo, and pass the "
             "Block or one Segment."
         )
+    return spans

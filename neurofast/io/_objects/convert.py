@@ -9,7 +9,9 @@ from neurofast._core.checks import finite_time
 from neurofast._core.extras import require
 from neurofast.io._common.clock import in_hertz
 from neurofast.io._common.epochs import merged
-from neurofast.io._objects.spikes import ID_COLUMN, as_spike_trains
+from neurofast.io._objects.libraries import ID_COLUMN
+from neurofast.io._objects.spikes import as_spike_trains
+from neurofast.spikes import SpikeTrains
 
 
 def to_neo(spikes: Any) -> list[Any]:
@@ -27,6 +29,7 @@ def to_neo(spikes: Any) -> list[Any]:
         train.annotate(unit_id=unit)
         if spikes.electrodes is not None:
             train.annotate(electrode=spikes.electrodes[k].item())
+        train.annotate(**{name: values[k].item() for name, values in _info(spikes).items()})
         if len(spikes.epochs) > 1:
             train.annotate(obs_intervals=spikes.epochs.copy())
         trains.append(train)
@@ -47,6 +50,7 @@ def to_pynapple(spikes: Any) -> Any:
     metadata = {} if numbered else {ID_COLUMN: spikes.ids[order]}
     if spikes.electrodes is not None:
         metadata["electrode"] = spikes.electrodes[order]
+    metadata |= {name: values[order] for name, values in _info(spikes).items()}
     trains = {int(keys[k]): nap.Ts(spikes[k].copy(), time_support=support) for k in order}
     return nap.TsGroup(trains, time_support=support, metadata=metadata or None)
 
@@ -72,7 +76,15 @@ def to_spikeinterface(spikes: Any, sampling_rate: float, *, t_start: float = 0.0
         sorting.shift_times(origin)
     if spikes.electrodes is not None:
         sorting.set_property("group", spikes.electrodes.copy())
+    for name, values in _info(spikes).items():
+        sorting.set_property(name, values.copy())
     return sorting
+
+
+def _info(spikes: SpikeTrains) -> dict[str, Any]:
+    """Less the names that mean something else to the other libraries."""
+    taken = ("name", "rate", "index", "group", "electrode", "unit_id", "obs_intervals", ID_COLUMN)
+    return {name: values for name, values in spikes.info.items() if name not in taken}
 
 
 def _installed(module: str) -> Any:

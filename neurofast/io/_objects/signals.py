@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from neurofast._core.checks import finite_time, plain_array
+from neurofast.io._common.sample_times import on_clock, rate_of
 from neurofast.io._common.signal import (
     Signal,
     check_rate,
     from_array,
     make_signal,
     one_segment,
-    rate_of,
 )
-from neurofast.io._objects.spikes import is_a
+from neurofast.io._objects.libraries import is_a
 
 
 def as_signal(
@@ -82,7 +82,9 @@ def signal_segments(signal: Any, sampling_rate: Any = None) -> list[Signal]:
     if is_a(signal, "pynapple", "Tsd", "TsdFrame"):
         return [_from_tsd(signal, *epoch) for epoch in signal.time_support.values]
     if is_a(signal, "spikeinterface", "BaseRecording"):
-        return [_from_recording(signal, k) for k in range(signal.get_num_segments())]
+        return [
+            part for k in range(signal.get_num_segments()) for part in _from_recording(signal, k)
+        ]
     return [_from_samples(signal, sampling_rate)]
 
 
@@ -125,7 +127,7 @@ def _from_tsd(tsd: Any, start: float, stop: float) -> Signal:
     return replace(whole, _rows=rows)
 
 
-def _from_recording(recording: Any, segment: int) -> Signal:
+def _from_recording(recording: Any, segment: int) -> list[Signal]:
     ids, scaled = recording.channel_ids, recording.has_scaleable_traces()
 
     def read(start: int, stop: int, columns: list[int]) -> Any:
@@ -135,11 +137,16 @@ def _from_recording(recording: Any, segment: int) -> Signal:
         gains, offsets = recording.get_channel_gains(), recording.get_channel_offsets()
         return traces * gains[columns].astype(float) + offsets[columns]
 
-    return make_signal(
+    whole = make_signal(
         read,
         (recording.get_num_samples(segment), len(ids)),
         recording.sampling_frequency,
         recording.get_start_time(segment),
         ids,
         ["uV" if scaled else ""] * len(ids),
+        recording.get_channel_locations() if recording.has_channel_location() else None,
+        recording.get_channel_groups(),
     )
+    if not recording.has_time_vector(segment):
+        return [whole]
+    return on_clock(whole, np.asarray(recording.get_times(segment), float), whole.sampling_rate)

@@ -5,16 +5,13 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neurofast.io._common.errors import option
 from neurofast.io._text.numbers import is_missing
-
-MAX_UNITS = 100_000
 
 
 class Labels:
@@ -25,16 +22,15 @@ class Labels:
         self._blocks: list[NDArray[np.int32]] = []
         self.blank_line: int | None = None
 
+    def __len__(self) -> int:
+        return len(self._codes)
+
     def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         known = len(self._codes)
         self._blocks.append(np.fromiter(map(self._codes.__getitem__, cells), np.int32, len(cells)))
-        if len(self._codes) > MAX_UNITS:
-            raise ValueError(
-                f"A column that should name units has over {MAX_UNITS} different values; "
-                f"choose the right one with {option('ids_from')}."
-            )
         if len(self._codes) > known and self.blank_line is None:
-            blank = [cells.index(cell) for cell in list(self._codes)[known:] if is_missing(cell)]
+            new = islice(reversed(self._codes), len(self._codes) - known)
+            blank = [cells.index(cell) for cell in new if is_missing(cell)]
             self.blank_line = lines[min(blank)] if blank else None
 
     def finish(self) -> tuple[list[Any], NDArray[np.int32]]:

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from neurofast.io._common.names import best_names
-from neurofast.io._common.sample_times import may_be_clock, sample_seconds
-from neurofast.io._common.signal import Signal, from_array, rate_of
+from neurofast.io._common.sample_times import may_be_clock, on_clock, sample_seconds
+from neurofast.io._common.signal import Signal, from_array
 from neurofast.io._text.numbers import is_number
 from neurofast.io._text.table import Table
 
 
-def text_signal(path: Path, rate: float | None) -> Signal:
+def text_signal(path: Path, rate: float | None) -> list[Signal]:
     """A column for each channel, and perhaps one of times."""
     table = Table(path, None, None)
     columns = [k for k in range(table.width) if not table.names or table.names[k]]
@@ -27,10 +27,9 @@ def text_signal(path: Path, rate: float | None) -> Signal:
     clock = best_names(names, "time")[:1]
     if not table.names and len(columns) > 1 and may_be_clock(values[:, 0], rate):
         clock = [0]
-    start = 0.0
-    if clock:
-        times = sample_seconds(values[:, clock[0]], table.time_unit(columns[clock[0]]), rate)
-        rate, start = rate_of(times), times[0]
-        del names[clock[0]]
-        values = np.delete(values, clock[0], axis=1)
-    return from_array(values, rate, start, names=names if table.names else None)
+    if not clock:
+        return [from_array(values, rate, names=names if table.names else None)]
+    times = sample_seconds(values[:, clock[0]], table.time_unit(columns[clock[0]]), rate)
+    del names[clock[0]]
+    values = np.delete(values, clock[0], axis=1)
+    return on_clock(from_array(values, 1.0, names=names if table.names else None), times)

@@ -1,94 +1,70 @@
-"""Spikes in a text table, or in a folder with a text file for each unit."""
+"""Spikes in a text table."""
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from neurofast._core.checks import FloatArray
-from neurofast.io._common.clock import UNSTATED, Clock
-from neurofast.io._common.errors import option, reading, some, warn
+from neurofast.io._common.bins import from_bins
+from neurofast.io._common.clock import Clock
+from neurofast.io._common.errors import option, some, warn
 from neurofast.io._common.layout import time_column, train_layout, unpadded
-from neurofast.io._common.names import best_names, natural_key, spelled_unit
+from neurofast.io._common.names import best_names, spelled_unit
 from neurofast.io._common.request import Request
 from neurofast.io._common.units import Units
-from neurofast.io._text.event_table import read_events
+from neurofast.io._text.decoding import TextFile
+from neurofast.io._text.event_table import column_names, read_events
 from neurofast.io._text.header import Row
 from neurofast.io._text.labels import as_ids
 from neurofast.io._text.numbers import is_missing, is_number
 from neurofast.io._text.table import Table
 
-_UNIT_FILE = re.compile(r"(?![.~])(.+?)(\.(txt|csv|tsv|dat|asc|spk|\d+))?(\.gz)?", re.IGNORECASE)
-_NOT_A_UNIT = re.compile(r"readme|licen[cs]e|notes?$|copying", re.IGNORECASE)
 
-
-def read_table(path: Path, request: Request) -> Units:
+def read_table(path: Path | TextFile, request: Request) -> Units:
     table = Table(path, request.encoding, request.decimal)
     if not table.sample:
         raise ValueError("There are no rows of spike times: the recording is empty.")
     units = _read(table, request)
     if table.file.guessed_encoding and not all(str(unit).isascii() for unit in units.ids):
         warn(
-            f"{path.name} is not UTF-8, so its units' names were read as Western (cp1252) text: "
+            f"{table.file.path.name} is not UTF-8, so its units' names were read as "
+            "Western (cp1252) text: "
             f"{some(units.ids)}. Set {option('encoding')} if that is wrong."
         )
     return units
 
 
-def read_folder(folder: Path, request: Request) -> Units:
-    """One unit from each text file, named after it."""
-    files = {}
-    for path in sorted(folder.iterdir()):
-        match = _UNIT_FILE.fullmatch(path.name)
-        if not match or not path.is_file() or _NOT_A_UNIT.match(match[1]):
-            continue
-        if match[2] or not path.suffix:
-            numbered = match[2] and match[3].isdigit()
-            files[path] = match[1] + match[2] if numbered else match[1]
-    if not files:
-        raise ValueError(
-            "The folder holds neither Phy's spike_times.npy, nor Klusters' .res and .clu files, "
-            "nor a .txt or .csv file for each unit. Give the path of one file instead."
-        )
-    ids = as_ids(list(files.values()))
-    if len(set(ids)) < len(ids):
-        ids = [path.name for path in files]
-    ordered = sorted(zip(ids, files, strict=True), key=lambda pair: natural_key(pair[0]))
-    found = [_read_one_train(path, request) for _, path in ordered]
-    clocks = {units.clock for units in found if units.trains[0].size}
-    if len(clocks) > 1:
-        raise ValueError("The files do not all state the same unit of time; make them agree.")
-    trains = [units.trains[0] for units in found]
-    return Units([unit for unit, _ in ordered], trains, clocks.pop() if clocks else UNSTATED)
-
-
-def _read_one_train(path: Path, request: Request) -> Units:
-    with reading(path.name):
-        table = Table(path, request.encoding, request.decimal, one_train=True)
-        if not table.sample:
-            if len(table.file.read().strip().splitlines()) > 2:
-                raise ValueError("There are no spike times; move it out of the folder.")
-            return Units([0], [np.empty(0)])
-        times = _named_times(table, request)
-        units = _read(table, request) if times is None else read_events(table, times, None)
-        if len(units.ids) > 1:
-            raise ValueError(
-                "In a folder each file is one unit, but this holds several; "
-                "give its own path, or move it out of the folder."
-            )
-        return units
+def read_one_train(source: Path | TextFile, request: Request) -> Units:
+    """A file or a sheet that should hold one unit; it may turn out to hold several."""
+    table = Table(source, request.encoding, request.decimal, one_train=True)
+    if not table.sample:
+        if len(table.file.read().strip().splitlines()) > 2:
+            raise ValueError("There are no spike times; move it out of the folder.")
+        return Units([0], [np.empty(0)])
+    return _read(table, request)
 
 
 def _read(table: Table, request: Request) -> Units:
     layout = request.layout
-    if layout in (None, "events"):
+    if layout in ("columns", "rows", "bins"):
+        for name in ("times_from", "ids_from"):
+            if getattr(request, name) is not None:
+                raise ValueError(
+                    f"{option(name)} cannot take effect on {layout}; leave it or "
+                    f"{option('layout')} out."
+                )
+        if layout == "bins":
+            return _read_bins(table)
+    else:
         keys = request.ids_from
         ids = None if keys is None else [table.column(key, "ids_from") for key in keys]
         time = _named_times(table, request)
         if time is None:
             time = _unnamed_times(table, ids)
         if time is not None:
-            return read_events(table, time, ids)
+            return read_events(table, time, ids, request)
         if layout or ids is not None or best_names(table.names, "unit"):
             raise ValueError(
                 f"It is not clear which column holds the times; set {option('times_from')} to "
@@ -188,7 +164,29 @@ def _read_columns(table: Table) -> Units:
         raise ValueError("The columns do not all state the same unit of time; make them agree.")
     names = [_without_unit(table.names[k]) if table.names else str(k) for k in columns]
     ids = as_ids(names) if len(set(names)) == len(names) else list(range(len(columns)))
-    return Units(ids, [unpadded(np.concatenate(parts)) for parts in blocks], Clock(units.pop()))
+    trains = [unpadded(np.concatenate(parts)) for parts in blocks]
+    return Units(ids, trains, Clock(units.pop()), origin="a train for each column")
+
+
+def _read_bins(table: Table) -> Units:
+    names = column_names(table)
+    numeric = [k for k in range(table.width) if _is_numeric(table.sampled(k))]
+    blocks: dict[int, list[Any]] = {
+        k: [] for k in range(table.width) if k not in _row_numbers(table)
+    }
+    for lines, cells in table.blocks():
+        table.numbers.learn([cell for k in numeric for cell in cells[k][:100]])
+        for k, parts in blocks.items():
+            parts.append(
+                table.numbers.read(cells[k], lines) if k in numeric else np.array(cells[k])
+            )
+    columns: dict[Any, Any] = {
+        names[k] if table.names else k: np.concatenate(parts) for k, parts in blocks.items()
+    }
+    if not table.names and len(numeric) > len(columns[0]):  # a row for each unit
+        ids = range(len(columns[0])) if 0 in numeric else as_ids(columns[0].tolist())
+        columns = dict(zip(ids, np.array([columns[k] for k in numeric]).T, strict=True))
+    return from_bins(columns, None)
 
 
 def _is_remark(cells: list[str]) -> bool:
@@ -210,6 +208,25 @@ def _read_rows(table: Table) -> Units:
         cells = row.cells[skip:]
         return unpadded(table.numbers.read(cells, [row.line] * len(cells), gaps=True))
 
-    found = [(row.cells[0], train(row)) for row in table.rows()]
-    ids = as_ids([name for name, _ in found]) if skip else list(range(len(found)))
-    return Units(ids, [times for _, times in found], Clock(table.time_unit(0)))
+    found = {row.line: (row.cells[0], train(row)) for row in table.rows()}
+    if not skip:
+        found |= dict.fromkeys(_empty_trains(table, list(found)), ("", np.empty(0)))
+    names, trains = zip(*(found[line] for line in sorted(found)), strict=True)
+    ids = as_ids(names) if skip else list(range(len(found)))
+    return Units(ids, list(trains), Clock(table.time_unit(0)), origin="a train for each row")
+
+
+def _empty_trains(table: Table, filled: list[int]) -> list[int]:
+    """The empty lines that stand for a trial or a unit without spikes."""
+    empty = table.empty_lines()
+    if len(filled) > 2 and len(set(np.diff(filled))) == 1 and filled[1] - filled[0] > 1:
+        return []  # double spacing
+    if any(filled[0] < line < filled[-1] for line in empty):
+        warn(f"The empty line(s) {some(empty)} were read as trains without spikes.")
+        return empty
+    if empty:
+        warn(
+            f"The empty line(s) {some(empty)} around the table were skipped; for a train without "
+            "spikes, write NaN there."
+        )
+    return []

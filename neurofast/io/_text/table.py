@@ -9,15 +9,20 @@ from pathlib import Path
 
 from neurofast.io._common.errors import option, some, warn
 from neurofast.io._common.names import best_names, spelled_unit, unit_in_name
+from neurofast.io._common.paths import signature
 from neurofast.io._text.decoding import TextFile
 from neurofast.io._text.dialect import COMMENT, find_dialect
 from neurofast.io._text.header import Row, find_header, joined_words, usual_width
 from neurofast.io._text.numbers import NumberReader, is_number
+from neurofast.io._text.workbook import sheets
 
 _SAMPLE_LINES = 400
+_BLANK = ' \t,;|"'
 _RULE = re.compile(r"(?=.*(---|===|___))[-=_+|:\s]+")
 _REMARK = re.compile(r'(?<=\d)[ \t]+# ?[^\W\d][^"\n]*$')
 _TOTAL = re.compile(r"\W*((grand )?totals?|sum)\W*", re.IGNORECASE)
+# After an empty line, nothing but lines that start with a word.
+_FOOTER = re.compile(r'\n(?:[\t,; ]*\n)++("?[^\W\d].*)\n(?:(?:"?[^\W\d].*|[\t,; ]*)\n)*+\Z')
 _WORD = re.compile(
     r'"([^"]*)"|((?i:(?:spike|event) (?=time))?[^ \t\n]+(?: [(\[][^)\]]{1,20}[)\]])?)'
 )
@@ -30,11 +35,15 @@ class Table:
     """
 
     def __init__(
-        self, path: Path, encoding: str | None, decimal: str | None, one_train: bool = False
+        self,
+        source: Path | TextFile,
+        encoding: str | None,
+        decimal: str | None,
+        one_train: bool = False,
     ) -> None:
-        self.file = TextFile(path, encoding)
+        self.file = _text_of(source, encoding)
         head, lines = "", []
-        for text in self.file.blocks():
+        for text in self._blocks(quietly=True):
             head += text
             lines += text.split("\n")[:-1]
             if len(_sample_of(lines)) >= 10:
@@ -60,7 +69,7 @@ class Table:
         for names in (self.names, [re.sub(r"\s*[(\[].*", "", name) for name in self.names]):
             if text in (folded := [name.casefold() for name in names]):
                 return folded.index(text)
-        if text.isdecimal() and 1 <= int(text) <= self.width:
+        if (text := text.removeprefix("column ")).isdecimal() and 1 <= int(text) <= self.width:
             return int(text) - 1
         raise ValueError(
             f"{option(name)} must be a column's number, from 1 to {self.width}"
@@ -106,9 +115,32 @@ class Table:
                 columns += [[""] * len(rows)] * (self.width - len(columns))
                 yield [row.line for row in rows], columns
 
+    def empty_lines(self) -> list[int]:
+        """The lines without a cell, from the top unless there is a title or a header."""
+        skipped = self._first_line - 1 if any(line.strip(_BLANK) for line in self._title) else 0
+        lines = (line for text in self._blocks(quietly=True) for line in text.split("\n")[:-1])
+        return [k for k, line in enumerate(lines, 1) if k > skipped and not line.strip(_BLANK)]
+
+    def _blocks(self, quietly: bool = False) -> Iterator[str]:
+        """The text, less the notes or the small second table that may follow the data."""
+        held: list[str] = []  # the last block may be too short to show where they begin
+        for text in self.file.blocks():
+            if len(held) == 2:
+                yield held.pop(0)
+            held.append(text)
+        text = "".join(held)
+        footer = _FOOTER.search(text, max(len(text) - 20_000, 0))
+        if footer and _ends_data(text, footer.start()):
+            title = footer[1].strip(' \t,;"')
+            if not quietly and title != "Well Information":  # Axion's plate
+                warn(f"The lines from {title[:40]!r} on were skipped as notes below the table.")
+            text = text[: footer.start() + 1]
+        if text:
+            yield text
+
     def _data(self) -> Iterator[tuple[int, str]]:
         line = 1
-        for text in self.file.blocks():
+        for text in self._blocks():
             above = self._first_line - line
             yield max(line, self._first_line), text.split("\n", above)[-1] if above > 0 else text
             line += text.count("\n")
@@ -180,6 +212,23 @@ class Table:
         """R leaves the column of row numbers out of the header."""
         numbers = [str(k) for k in range(1, len(self.sample) + 1)]
         return self.width == len(self.names) + 1 and self.sampled(0) == numbers
+
+
+def _text_of(source: Path | TextFile, encoding: str | None) -> TextFile:
+    if isinstance(source, TextFile):
+        return source
+    if signature(source) != "workbook":
+        return TextFile(source, encoding)
+    found = sheets(source)
+    if len(found) > 1:
+        warn(f"Of the sheets {some(found)}, only the first was read; save another on its own.")
+    return next(iter(found.values()))
+
+
+def _ends_data(text: str, end: int) -> bool:
+    """Whether the lines above `end` are numbers, and none of them starts with a word."""
+    above = text[max(end - 2000, 0) : end].split("\n")[-3:]
+    return len(above) == 3 and all(re.match(r'[\t,; "]*[-+.]?\d', line) for line in above)
 
 
 def _sample_of(lines: list[str]) -> list[str]:

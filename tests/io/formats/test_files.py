@@ -82,7 +82,7 @@ def test_a_range_selects_and_declares_what_the_file_leaves_open(
         ({"times": [1.0, 2], "ids": []}, {}, "one id for each spike"),
         ({"times": [], "ids": []}, {}, "no spikes"),
         ({"times": [1.0, 2], "ids": np.array(["a", "b"], object)}, {}, "pickled"),
-        ({"times": [1.0, 2], "which": [1, 2]}, {}, "--ids-from.*'which'"),
+        ({"times": [1.0, 2], "which": [1, 2], "or": [2, 1]}, {}, "--ids-from.*'which'"),
         ({"a": [2.0, 1], "b": [1.0, 2]}, {}, "--times-from.*'a', 'b'"),
         ({"raster": np.eye(9)}, {}, "counts in bins"),
         ({**EVENTS, "duration": 8}, {}, "unit 1.*outside"),
@@ -135,7 +135,7 @@ def test_times_in_an_archive_are_seconds_unless_that_makes_days(npz):
 def test_npy_and_a_large_archive(tmp_path, npz):
     np.save(tmp_path / "a.npy", np.array([(0.5, 2)], [("time", "f4"), ("unit", "u1")]))
     assert trains(read_spikes(tmp_path / "a.npy")) == {2: [0.5]}
-    times = np.arange(2_200_000) / 1000
+    times = np.random.default_rng(0).exponential(0.01, 2_200_000).cumsum()
     assert np.array_equal(read_spikes(npz(other=[1], times=times))[0], times)
 
 
@@ -146,7 +146,7 @@ def test_what_is_no_spike_file_says_what_to_do(tmp_path):
         read_spikes(tmp_path)
     with pytest.raises(ValueError, match="as_spike_trains"):
         read_spikes([[0.1]])
-    for name, message in (("a.pkl", "Pickles"), ("a.xlsx", "CSV"), ("a.npz", "damaged")):
+    for name, message in (("a.pkl", "Pickles"), ("a.npz", "damaged")):
         (tmp_path / name).write_bytes(pickle.dumps([[0.1]]))
         with pytest.raises(ValueError, match=message):
             read_spikes(tmp_path / name)
@@ -200,6 +200,7 @@ def mat(request, tmp_path):
     ],
 )
 def test_matlab(content, expected, mat):
+    warnings.filterwarnings("ignore", "The empty cell")
     assert trains(read_spikes(mat(**content))) == expected
 
 

@@ -167,7 +167,6 @@ def test_layouts_and_ids(content, expected, read):
         ("id,time\n" + "".join(f"{k},{k}.5\n" for k in range(60)), "differs in every row"),
         ("unit,start,end\n1,0.5,0.7\n", "--times-from"),
         ("time,unit,cluster\n0.5,1,2\n", "--ids-from"),
-        ("trial,unit,time\n1,4,0.5\n1,4,0.9\n2,4,0.7\n", "start again"),
         (bytes(range(256)), "not text"),
     ],
 )
@@ -215,7 +214,10 @@ def test_options_settle_what_is_ambiguous(content, options, expected, read):
         ("time,Zelle\n" + body("{t},{u}"), "--ids-from", EXPECTED),
         ("time,unit\n1,Zellé\n".encode("cp1252"), "--encoding", {"Zellé": [1]}),
         ("time\tunit\n1,250\t1\n", "--decimal", {1: [1.25]}),
-        ("Channel,Unit,Timestamp\n1,1,0.5\n2,1,0.7\n", "--ids-from", {1: [0.5, 0.7]}),
+        ("Channel,Unit,Timestamp\n1,1,0.5\n2,1,0.7\n", "--ids-from", {"1_1": [0.5], "2_1": [0.7]}),
+        ("unit,channel,time\n1,1,0.5\n1,2,0.7\n", "--ids-from", {1: [0.5, 0.7]}),
+        ("trial,unit,time\n1,4,0.25\n1,4,1\n2,4,0.5\n", "start again", {4: [0.25, 1, 2.5]}),
+        (CLEAN + "\nChecked by,AB\nGain,1.5\n", "notes below", EXPECTED),
     ],
 )
 def test_a_guess_is_never_silent(content, message, expected, read):

@@ -1,0 +1,171 @@
+"""`neurofast inspect`: what was understood of an input, or what to try if nothing was."""
+
+import shlex
+import time
+import warnings
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from neurofast.cli._options import (
+    add_any_input,
+    input_kinds,
+    read_recording,
+    read_signal_input,
+    spike_options,
+)
+from neurofast.io import Signal, Snippets
+from neurofast.io._common.units import Units
+from neurofast.io._kind import contents_of, format_name
+from neurofast.io._read import read_units
+from neurofast.spikes import SpikeTrains
+
+_SHOWN = 20
+_SECONDS_TO_TRY, _BYTES_TO_TRY = 0.5, 5e6
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_any_input(parser)
+    parser.add_argument("--all", action="store_true", help=f"list more than the first {_SHOWN}")
+
+
+def run(args: Namespace) -> None:
+    limit = None if args.all else _SHOWN
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            lines = list(_understood(args, limit))
+        except ValueError:
+            print(*_what_to_try(args, limit), sep="\n", flush=True)
+            raise
+    said = dict.fromkeys(str(each.message) for each in caught if each.category is UserWarning)
+    print(*lines, *(f"Warning: {message}" for message in said), sep="\n")
+
+
+def _understood(args: Namespace, limit: int | None) -> Iterator[str]:
+    kind, *others = input_kinds(args)
+    yield _field("Format", format_name(args.input, kind))
+    if others:
+        yield _field("Also holds", ", ".join(f"{other} (--kind {other})" for other in others))
+    if kind == "spikes":
+        yield from _spikes(*read_units(args.input, **spike_options(args)), limit)
+    elif kind == "trace":
+        yield from _segments(read_signal_input(args), limit)
+    else:
+        snippets = read_recording(args, kind)
+        assert isinstance(snippets, Snippets)
+        yield from _snippets(snippets)
+
+
+def _spikes(spikes: SpikeTrains, source: Units, limit: int | None) -> Iterator[str]:
+    counts, rates = spikes.counts, spikes.counts / spikes.duration
+    if source.origin:
+        yield _field("Read", source.origin)
+    yield _field("Time unit", source.read_as)
+    silent = np.count_nonzero(counts == 0)
+    yield _field("Units", f"{spikes.n_units:,}" + f", {silent:,} of them silent" * bool(silent))
+    yield _field("Spikes", f"{counts.sum():,}")
+    yield _field(
+        "Rates", f"{rates.min():.3g} to {rates.max():.3g} Hz, median {np.median(rates):.3g}"
+    )
+    window = f"{spikes.t_start:.10g} to {spikes.t_stop:.10g} s"
+    yield _field("Window", f"{window}, {spikes.duration:.10g} s observed")
+    gaps = zip(spikes.epochs[:-1, 1], spikes.epochs[1:, 0], strict=True)
+    yield _field("Gaps", _several([f"{a:.10g} to {b:.10g} s" for a, b in gaps if b > a], limit))
+    if "quality" in spikes.info:
+        labels = Counter(spikes.info["quality"].tolist()).most_common()
+        yield _field("Quality", ", ".join(f"{count:,} {label}" for label, count in labels))
+    yield _field("Unused", _several(list(dict.fromkeys(source.unused)), limit))
+    columns: dict[str, Any] = {"unit": spikes.ids, "spikes": counts, "rate (Hz)": rates}
+    if spikes.electrodes is not None:
+        columns["electrode"] = spikes.electrodes
+    yield from _table(columns | dict(spikes.info), limit)
+
+
+def _segments(segments: list[Signal], limit: int | None) -> Iterator[str]:
+    first = segments[0]
+    pairs = zip(first.channel_names, first.channel_units, strict=True)
+    channels = [f"{name} ({unit})" if unit else name for name, unit in pairs]
+    yield _field("Trace", f"{len(channels):,} channel(s) at {first.sampling_rate:.10g} Hz")
+    yield _field("Channels", _several(channels, limit))
+    columns = {
+        "segment": range(len(segments)),
+        "from (s)": [f"{signal.t_start:.10g}" for signal in segments],
+        "to (s)": [f"{signal.t_stop:.10g}" for signal in segments],
+        "samples": list(map(len, segments)),
+    }
+    yield from _table(columns, limit)
+
+
+def _snippets(snippets: Snippets) -> Iterator[str]:
+    n_spikes, n_channels, n_samples = snippets.waveforms.shape
+    times, rate = snippets.times, snippets.sampling_rate
+    yield _field("Snippets", f"{n_spikes:,}, of {n_samples} samples on {n_channels} channel(s)")
+    yield _field("Rate", "not stated" if rate is None else f"{rate:.10g} Hz")
+    yield _field("Times", "none" if times is None else f"{times[0]:.10g} to {times[-1]:.10g} s")
+
+
+def _what_to_try(args: Namespace, limit: int | None) -> Iterator[str]:
+    contents = contents_of(args.input)
+    yield f"{args.input} was not read."
+    if contents:
+        yield "It holds:"
+        yield from (f"  {line}" for line in contents[: limit and 3 * limit])
+        if limit and len(contents) > 3 * limit:
+            yield f"  ... and {len(contents) - 3 * limit:,} more (--all)"
+    names = [line.partition(": ")[0] for line in contents if ": " in line]
+    if readings := list(_readings(args, names)):
+        yield "These options read it; see which result is the right one:"
+        yield from readings
+    yield "Spikes: --times-from, --ids-from, --layout, --time-unit, --sampling-rate, --quality"
+    yield "A trace: --kind trace, --stream, --sampling-rate; raw binary: --dtype, --n-channels"
+
+
+def _readings(args: Namespace, names: list[str]) -> Iterator[str]:
+    """What one more option gives, for as many as can be tried in a moment."""
+    if not args.input.is_file() or args.input.stat().st_size > _BYTES_TO_TRY:
+        return
+    given = spike_options(args)
+    choices = [("layout", "bins"), ("time_unit", "ms"), ("time_unit", "us")]
+    choices += [(option, name) for option in ("times_from", "ids_from") for name in names[:30]]
+    choices += [("layout", "columns"), ("layout", "rows")]
+    end = time.process_time() + _SECONDS_TO_TRY
+    for option, value in choices:
+        if given[option] is not None or time.process_time() > end:
+            continue
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                spikes = read_units(args.input, **given | {option: value})[0]
+            except ValueError:
+                continue
+        yield (
+            f"  --{option.replace('_', '-')} {shlex.quote(value)}: {spikes.n_units:,} unit(s), "
+            f"{spikes.counts.sum():,} spikes in {spikes.duration:.6g} s"
+            + ", with a warning"
+            * bool(caught)
+        )
+
+
+def _field(name: str, text: str) -> str:
+    return f"{name + ':':<12}{text}"
+
+
+def _several(items: Sequence[str], limit: int | None) -> str:
+    shown = items[:limit]
+    more = f", and {len(items) - len(shown):,} more" * (len(shown) < len(items))
+    return ", ".join(shown) + more or "none"
+
+
+def _table(columns: dict[str, Any], limit: int | None) -> Iterable[str]:
+    def text(value: Any) -> str:
+        return f"{value:.5g}" if isinstance(value, float) else str(value)
+
+    cells = [[name, *map(text, values[:limit])] for name, values in columns.items()]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
+    hidden = len(next(iter(columns.values()))) - len(cells[0]) + 1
+    rows = map("  ".join, zip(*padded, strict=True))
+    return ["", *rows, *[f"... and {hidden:,} more (--all)"] * bool(hidden)]
