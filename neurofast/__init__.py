@@ -15,12 +15,13 @@ from neurofast.covariates import Events, Stimulus, Tuning
 from neurofast.io import read_spikes
 from neurofast.lasso import DALLasso, DALLassoCV
 from neurofast.prc import PhaseResponse
-from neurofast.rate import SwitchingRate
+from neurofast.rate import PSTH, SwitchingRate
 from neurofast.sorting import SpikeSorter
 from neurofast.spikes import SpikeTrains
 
 __version__ = _VERSION
 __all__ = [
+    "PSTH",
     "ConnectivityGLM",
     "DALLasso",
     "DALLassoCV",

@@ -16,6 +16,7 @@ ESTIMATOR_MODULES = {
     "ConnectivityGLM": "neurofast.connectivity",
     "DALLasso": "neurofast.lasso",
     "DALLassoCV": "neurofast.lasso",
+    "PSTH": "neurofast.rate",
     "PhaseResponse": "neurofast.prc",
     "SpikeSorter": "neurofast.sorting",
     "SwitchingRate": "neurofast.rate",

@@ -1,4 +1,4 @@
-"""Firing rate, change points and states from one spike train (Takiyama and Okada)."""
+"""Firing rates: states and change points in one train (Takiyama and Okada), and PSTHs."""
 
 from neurofast.rate._equations import (
     annealing_schedule,
@@ -8,10 +8,12 @@ from neurofast.rate._equations import (
     tridiagonal_posterior,
 )
 from neurofast.rate._estimator import SwitchingRate
+from neurofast.rate._psth import PSTH
 from neurofast.rate._rescaling import RescalingTest, rescaling_test
 from neurofast.rate._simulate import simulate_gamma
 
 __all__ = [
+    "PSTH",
     "RescalingTest",
     "SwitchingRate",
     "annealing_schedule",

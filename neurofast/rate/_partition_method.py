@@ -7,19 +7,17 @@ found. The final pass gives the rate, with any states that recur added to its pr
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from neurofast._core.checks import FloatArray
 from neurofast.rate._bank import KINDS, LEVEL_VARIANCE, N_LANES, WEIGHT, Models
 from neurofast.rate._grid import Grid, Train
 from neurofast.rate._partition import Partition
+from neurofast.rate._posterior import mean_rate, rate_band, segmentations
 from neurofast.rate._renewal import local_shape, rescaled_shape, weighted_counts
 from neurofast.rate._result import Fit
 from neurofast.rate._states import States, StateSearch, description, state_bank
 
 N_STEPS = 3
-_SLOTS = 12
-_NEGLIGIBLE = 3e-3
 _PILOT_COARSENESS = 2
 _PRIOR_STAY = 400  # natural bins between changes, before the data speak
 _PRIOR_SEGMENTS = 2  # the weight of that belief, and of the bank against known states
@@ -46,17 +44,17 @@ def fit_partition(
     models = Models.spanning(max(natural_bin, bin_size / 2), duration)
     stay = min(duration, _PRIOR_STAY * natural_bin)
     n_spikes = np.array([sum(train.clock.size for train in trials) for trials in neurons])
-    mean_rate = (n_spikes + 0.5) / (duration * n_trials)
+    overall = (n_spikes + 0.5) / (duration * n_trials)
 
     def weigh(grid: Grid, shapes: FloatArray, rate: FloatArray) -> tuple[FloatArray, FloatArray]:
         counts = [weighted_counts(grid, *each) for each in zip(neurons, shapes, rate, strict=True)]
         return np.array(counts), np.outer(shapes * n_trials, grid.widths)
 
     shapes = np.array([shape or local_shape(trials) for trials in neurons])
-    counts, exposure = weigh(coarse, shapes, mean_rate[:, None])
-    pilot = _partition(coarse, counts, exposure, models.bank(coarse_size, mean_rate), 1 / stay)
+    counts, exposure = weigh(coarse, shapes, overall[:, None])
+    pilot = _partition(coarse, counts, exposure, models.bank(coarse_size, overall), 1 / stay)
     mixture, usage = pilot.smooth()
-    rate = _mean_rate(mixture)
+    rate = mean_rate(mixture)
     if shape is None:
         shapes = _shapes(coarse, neurons, mixture, exposure)
     change_rate = pilot.change_probability[1:].sum() + _PRIOR_SEGMENTS
@@ -67,7 +65,7 @@ def fit_partition(
 
     rate = np.array([np.interp(grid.centres, coarse.centres, row) for row in rate])
     counts, exposure = weigh(grid, shapes, rate)
-    bank = models.bank(bin_size, np.maximum((rate**2).sum(axis=1) / rate.sum(axis=1), mean_rate))
+    bank = models.bank(bin_size, np.maximum((rate**2).sum(axis=1) / rate.sum(axis=1), overall))
     search = StateSearch(counts, exposure, bank, max(stay / bin_size / 2, 1), max_iter, tol)
     states, energies = search.best(np.unique(starts), rate, max_states)
     advance()
@@ -86,8 +84,7 @@ def fit_partition(
             final = rival
         del rival
     mixture = final.smooth()[0]
-    rate = _mean_rate(mixture)
-    lower, upper = (_rate_quantile(mixture, p) for p in (tail, 1 - tail))
+    rate = mean_rate(mixture)
     advance()
 
     total = counts.sum(axis=1)
@@ -95,7 +92,7 @@ def fit_partition(
     return Fit(
         grid=grid,
         rate=rate,
-        band=np.stack([np.minimum(lower, rate), np.maximum(upper, rate)], axis=1),
+        band=np.array([rate_band(each, tail) for each in mixture]),
         probability=states.probability,
         stays=states.stays,
         kind=np.array(KINDS)[models.kind[states.lanes]],
@@ -112,8 +109,7 @@ def _partition(
 ) -> Partition:
     # Between epochs more time passes than the bins hold, and a change is that much likelier.
     elapsed = np.diff(grid.starts - grid.edges[:-1], prepend=grid.starts[0]).clip(0) + grid.widths
-    hazard = np.minimum(-np.expm1(-change_rate * elapsed), 0.5)
-    return Partition(counts, exposure, bank, hazard, _SLOTS, _NEGLIGIBLE)
+    return segmentations(counts, exposure, bank, change_rate * elapsed)
 
 
 def _with_states(
@@ -139,30 +135,9 @@ def _with_states(
 def _shapes(
     grid: Grid, neurons: list[list[Train]], mixture: FloatArray, exposure: FloatArray
 ) -> FloatArray:
-    rate = _mean_rate(mixture)
+    rate = mean_rate(mixture)
     # Posterior variance times information is each bin's leverage.
     fitted = np.einsum("umc,umc,um->u", mixture[..., 0], mixture[..., 2], exposure * rate)
     return np.array(
         [rescaled_shape(grid, *each) for each in zip(neurons, rate, fitted, strict=True)]
     )
-
-
-def _mean_rate(mixture: FloatArray) -> FloatArray:
-    """Each component stands for a gamma law whose mean is the exponential of its centre."""
-    weighted = mixture[..., 0] * np.exp(mixture[..., 1])
-    return weighted[..., 0] + weighted[..., 1]
-
-
-def _rate_quantile(mixture: FloatArray, probability: float) -> FloatArray:
-    """By bisection between the two components' own quantiles."""
-    weight, centre, variance = np.ascontiguousarray(mixture.transpose(3, 2, 0, 1))
-    # The logarithm of a gamma variable lies below the logarithm of its mean.
-    mean, spread = centre - np.minimum(variance, 2) / 2, np.sqrt(np.maximum(variance, 1e-12))
-    own = mean + spread * ndtri(probability)
-    own[1] = np.where(weight[1] > 0, own[1], own[0])
-    guess, step = own.mean(axis=0), np.abs(own[1] - own[0]) / 4
-    for _ in range(9):
-        below = weight * ndtr((guess - mean) / spread)
-        guess += np.copysign(step, probability - below[0] - below[1])
-        step /= 2
-    return np.exp(guess)

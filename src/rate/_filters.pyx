@@ -12,11 +12,14 @@ from lanes cimport (
     aligned,
     check_bank,
     nf_bank,
+    nf_best,
     nf_filter,
     nf_filter_start,
     nf_lane_kernels,
     nf_lane_kernels_for,
+    packed,
 )
+from subnormals cimport nf_flush_subnormals, nf_restore_subnormals
 
 
 def segment_evidence(
@@ -34,23 +37,27 @@ def segment_evidence(
     result = np.zeros((3, n_segments, n_units, NF_LANES))
     cdef double[:, :, :, ::1] out = result
     cdef const nf_lane_kernels* kernels = nf_lane_kernels_for(_simd.level())
-    cdef const nf_bank* banks = <const nf_bank*>&bank[0, 0, 0]
+    bank_memory = packed(bank)
+    cdef const nf_bank* banks = <const nf_bank*>aligned(bank_memory)
     memory = np.empty(sizeof(nf_filter) + 64, np.uint8)
     cdef nf_filter* state = <nf_filter*>aligned(memory)
     cdef int lane
+    cdef double y, e
+    cdef unsigned mode = nf_flush_subnormals()
     with nogil:
         for unit in range(n_units):
             for segment in range(n_segments):
                 nf_filter_start(banks + unit, state)
                 for t in range(edges[segment], edges[segment + 1]):
-                    kernels.step(
-                        banks + unit, state, NF_LANES, counts[unit, t], exposure[unit, t], 0
+                    y, e = counts[unit, t], exposure[unit, t]
+                    kernels.score(
+                        banks + unit, state, NF_LANES, y, e, nf_best(y, e),
+                        &out[0, segment, unit, 0],
                     )
-                    for lane in range(NF_LANES):
-                        out[0, segment, unit, lane] += state.log_likelihood[lane]
                 for lane in range(NF_LANES):
                     out[1, segment, unit, lane] = state.l[lane]
                     out[2, segment, unit, lane] = state.pll[lane]
+    nf_restore_subnormals(mode)
     return result
 
 
@@ -74,13 +81,17 @@ def state_emissions(
     result = np.zeros((n_bins, n))
     cdef double[:, ::1] out = result
     cdef const nf_lane_kernels* kernels = nf_lane_kernels_for(_simd.level())
-    cdef const nf_bank* banks = <const nf_bank*>&bank[0, 0, 0]
+    bank_memory = packed(bank)
+    cdef const nf_bank* banks = <const nf_bank*>aligned(bank_memory)
     memory = np.empty(n_units * sizeof(nf_filter) + 64, np.uint8)
     cdef nf_filter* filters = <nf_filter*>aligned(memory)
     cdef double predicted[NF_LANES]
     cdef double filtered[NF_LANES]
-    cdef double stay[NF_LANES]
+    cdef double sums[NF_LANES]
+    cdef float stay[NF_LANES]
     cdef double top, total
+    cdef double y, e
+    cdef unsigned mode = nf_flush_subnormals()
     with nogil:
         for unit in range(n_units):
             nf_filter_start(banks + unit, filters + unit)
@@ -88,13 +99,14 @@ def state_emissions(
             stay[k] = 0
             predicted[k] = initial[k] if k < n else 0
         for t in range(n_bins):
+            for k in range(n_lanes):
+                sums[k] = 0
             for unit in range(n_units):
+                y, e = counts[unit, t], exposure[unit, t]
                 kernels.mix(banks + unit, filters + unit, n_lanes, stay)
-                kernels.step(
-                    banks + unit, filters + unit, n_lanes, counts[unit, t], exposure[unit, t], 0
-                )
-                for k in range(n):
-                    out[t, k] += filters[unit].log_likelihood[k]
+                kernels.score(banks + unit, filters + unit, n_lanes, y, e, nf_best(y, e), sums)
+            for k in range(n):
+                out[t, k] = sums[k]
             top, total = out[t, 0], 0
             for k in range(1, n):
                 top = max(top, out[t, k])
@@ -107,4 +119,5 @@ def state_emissions(
                     predicted[k] += filtered[j] * transition[j, k]
                 stay[k] = filtered[k] * transition[k, k] / predicted[k]
                 predicted[k] /= total
+    nf_restore_subnormals(mode)
     return result

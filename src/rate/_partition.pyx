@@ -21,16 +21,18 @@ from lanes cimport (
     check_bank,
     nf_adjoint,
     nf_bank,
+    nf_best,
     nf_filter,
     nf_filter_start,
     nf_lane_kernels,
     nf_lane_kernels_for,
-    nf_saturated,
     nf_tape,
+    packed,
 )
+from subnormals cimport nf_flush_subnormals, nf_restore_subnormals
 
 cdef enum:
-    CHUNK = 128  # bins on the smoother's tape; longer chains are rerun from checkpoints
+    CHUNK = 256  # bins on the smoother's tape; longer chains are rerun from checkpoints
     STEPS_BETWEEN_SIGNALS = 100_000
     MAX_SLOTS = 64
 
@@ -48,19 +50,15 @@ cdef inline void merge(double* a, const double* b) noexcept nogil:
     a[0] += b[0]
 
 
-cdef inline void add_component(double* pair, const double* moments) noexcept nogil:
+cdef inline void add_component(double* pair, const double* new) noexcept nogil:
     """Add a Gaussian to a mixture of two: near a jump the log rate has two modes."""
-    cdef double new[3]
-    new[0] = moments[0]
-    new[1] = moments[1] / moments[0]
-    new[2] = max(moments[2] / moments[0] - new[1] * new[1], 1e-12)
     if pair[3] == 0:
-        memcpy(pair + (3 if pair[0] else 0), new, sizeof(new))
+        memcpy(pair + (3 if pair[0] else 0), new, 3 * sizeof(double))
         return
     cdef double first = merge_cost(pair, new), second = merge_cost(pair + 3, new)
     if merge_cost(pair, pair + 3) < min(first, second):
         merge(pair, pair + 3)
-        memcpy(pair + 3, new, sizeof(new))
+        memcpy(pair + 3, new, 3 * sizeof(double))
     else:
         merge(pair + (0 if first < second else 3), new)
 
@@ -76,7 +74,7 @@ cdef class Partition:
     cdef readonly double log_evidence
     cdef readonly object change_probability, starts
     cdef const double[:, ::1] counts, exposure
-    cdef double[:, ::1] reference
+    cdef float[:, ::1] best
     cdef const nf_lane_kernels* kernels
     cdef nf_bank* banks
     cdef object bank_memory
@@ -109,16 +107,19 @@ cdef class Partition:
         self.counts, self.exposure, self.n_slots = counts, exposure, n_slots
         self.n_units, self.n_bins = counts.shape[0], counts.shape[1]
         self.kernels = nf_lane_kernels_for(_simd.level())
-        self.bank_memory = np.empty(self.n_units * sizeof(nf_bank) + 64, np.uint8)
+        self.bank_memory = packed(bank)
         self.banks = <nf_bank*>aligned(self.bank_memory)
-        memcpy(self.banks, &bank[0, 0, 0], self.n_units * sizeof(nf_bank))
         self.n_lanes = np.asarray(bank)[:, -1].nonzero()[1].max() // 8 * 8 + 8
-        self.reference = np.empty((self.n_units, self.n_bins))
+        self.best = np.empty((self.n_units, self.n_bins), np.float32)
         self.table = np.zeros((self.n_bins, n_slots), np.float32)
         self.slot, self.heir = np.zeros((2, self.n_bins), np.uint8)
         self.last, self.displaced = np.full((2, self.n_bins), -1, np.int64)
         self.share = np.zeros(self.n_bins)
-        self.forward(hazard)
+        cdef unsigned mode = nf_flush_subnormals()
+        try:
+            self.forward(hazard)
+        finally:
+            nf_restore_subnormals(mode)
         self.backward(negligible)
 
     cdef inline int allow_interrupt(self, int64_t steps) except -1 nogil:
@@ -154,7 +155,8 @@ cdef class Partition:
         cdef int by_age[MAX_SLOTS]
         cdef int64_t t, unit
         cdef int k, born, active
-        cdef double y, e, reference, total, scale, birth
+        cdef float best
+        cdef double y, e, total, scale, birth
         with nogil:
             for t in range(self.n_bins):
                 active = min(t + 1, self.n_slots)
@@ -168,16 +170,16 @@ cdef class Partition:
                 for unit in range(self.n_units):
                     nf_filter_start(self.banks + unit, filters + unit * self.n_slots + born)
                     y, e = self.counts[unit, t], self.exposure[unit, t]
-                    self.reference[unit, t] = reference = nf_saturated(y, e)
+                    self.best[unit, t] = best = nf_best(y, e)
                     total = 0
                     for k in range(active):
                         weight[k] *= self.kernels.step(
                             self.banks + unit,
                             filters + unit * self.n_slots + k,
-                            self.n_lanes, y, e, reference,
+                            self.n_lanes, y, e, best,
                         )
                         total += weight[k]
-                    self.log_evidence += log(total) + reference
+                    self.log_evidence += log(total) + y * (best - 1.)
                     scale = 1 / total
                     for k in range(active):
                         weight[k] = weight[k] * scale if weight[k] > 1e-150 * total else 0
@@ -246,16 +248,20 @@ cdef class Partition:
         cdef nf_adjoint* adjoint = <nf_adjoint*>(tape + <int>CHUNK)
         cdef int64_t unit, first
         cdef int lane
-        with nogil:
-            for unit in range(self.n_units):
-                for first in range(self.n_bins):
-                    if self.last[first] < 0:
-                        continue
-                    self.smooth_chain(
-                        unit, first, checkpoints, tape, adjoint, &pairs[unit, 0, 0, 0]
-                    )
-                    for lane in range(self.n_lanes):
-                        used[unit, lane] += adjoint.w[lane]
+        cdef unsigned mode = nf_flush_subnormals()
+        try:
+            with nogil:
+                for unit in range(self.n_units):
+                    for first in range(self.n_bins):
+                        if self.last[first] < 0:
+                            continue
+                        self.smooth_chain(
+                            unit, first, checkpoints, tape, adjoint, &pairs[unit, 0, 0, 0]
+                        )
+                        for lane in range(self.n_lanes):
+                            used[unit, lane] += adjoint.w[lane]
+        finally:
+            nf_restore_subnormals(mode)
         mixture[..., 0] /= mixture[..., :1, 0] + mixture[..., 1:, 0]
         return mixture, usage
 
@@ -271,7 +277,7 @@ cdef class Partition:
         cdef const nf_bank* bank = self.banks + unit
         cdef const double* y = &self.counts[unit, 0]
         cdef const double* e = &self.exposure[unit, 0]
-        cdef const double* reference = &self.reference[unit, 0]
+        cdef const float* best = &self.best[unit, 0]
         cdef int64_t last = self.last[first], final = (last - first) // CHUNK, chunk, t, low, high
         cdef int slot = self.slot[first], n = self.n_lanes
         cdef double moments[3]
@@ -280,14 +286,14 @@ cdef class Partition:
         for chunk in range(1, final + 1):
             memcpy(checkpoints + chunk, checkpoints + chunk - 1, sizeof(nf_filter))
             for t in range(first + (chunk - 1) * CHUNK, first + chunk * CHUNK):
-                self.kernels.step(bank, checkpoints + chunk, n, y[t], e[t], reference[t])
+                self.kernels.step(bank, checkpoints + chunk, n, y[t], e[t], best[t])
         memset(adjoint, 0, sizeof(nf_adjoint))
         for chunk in range(final, -1, -1):
             low = first + chunk * CHUNK
             high = min(low + CHUNK - 1, last)
             for t in range(low, high + 1):
                 self.kernels.record(
-                    bank, checkpoints + chunk, tape + t - low, n, y[t], e[t], reference[t]
+                    bank, checkpoints + chunk, tape + t - low, n, y[t], e[t], best[t]
                 )
             for t in range(high, low - 1, -1):
                 keep = 1 - self.share[t + 1] if t < last and self.heir[t + 1] == slot else 1

@@ -4,151 +4,184 @@
 #include <string.h>
 
 #include "simd.h"
-#include "vector_math.h"
+#include "single.h"
 
-/* Added to whatever decays geometrically, so that it never becomes subnormal. */
-#define TINY 1e-100
+#define LEAST_WEIGHT 1e-25f /* lets a model that has lost come back */
 
-/* In one fixed order, which compilers can vectorise. */
-NF_INLINE double total(const double *values, int n)
+/* Takes in a bin and predicts the next. The likelihood is exp(exponent) sqrt(shrink). */
+NF_INLINE void update(const nf_bank *restrict b, nf_filter *restrict s, nf_tape *restrict tape,
+                      const int recording, int n, float y, float e, float best,
+                      float *restrict exponent, float *restrict shrinks)
 {
-    double s[8] = {0};
-    for (int block = 0; block < n; block += 8)
-        for (int i = 0; i < 8; i++)
-            s[i] += values[block + i];
-    return ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7]));
+    /* Short loops let the processor overlap the lanes' long chains. */
+    nf_row expected, shifts;
+    for (int i = 0; i < n; i++)
+        expected[i] = e * nf_expf(s->f[i]);
+    for (int i = 0; i < n; i++) {
+        /* log(earned / spent) is k log 2 + log(earned / (2^k spent)), whose difference from 1 is
+         * formed without the two ones, which would swamp it where q is small. */
+        float q = s->pff[i], earned = 1 + y * q, spent = 1 + q * expected[i];
+        int32_t k = (nf_bitsf(earned) - nf_bitsf(spent) + (1 << 22)) >> 23;
+        float power = nf_power_of_two(k), sum = earned + power * spent;
+        float inverse = 1 / (q * earned * sum); /* gives three reciprocals: division is slow */
+        float ratio = (1 - power + q * (y - power * expected[i])) * (inverse * q * earned);
+        float change = (float)k * (float)M_LN2 + nf_log_seriesf(ratio);
+        shrinks[i] = inverse * q * sum;
+        shifts[i] = change * (inverse * earned * sum);
+        exponent[i] = shifts[i] + y * (s->f[i] - best + change) + q * (shrinks[i] - 1) * (1.f / 12);
+    }
+    for (int i = 0; i < n; i++) {
+        float kf = s->pff[i], kl = s->pfl[i], kv = s->pfv[i];
+        float shrink = shrinks[i], shift = shifts[i], gain = y * shrink;
+        float f = s->f[i] + kf * shift, l = s->l[i] + kl * shift, v = s->v[i] + kv * shift;
+        if (recording) {
+            tape->kf[i] = kf, tape->kl[i] = kl, tape->kv[i] = kv, tape->mean[i] = f;
+            tape->shrink[i] = shrink, tape->shift[i] = shift, tape->gain[i] = gain;
+        }
+        float pff = kf * shrink, pfl = kl * shrink, pfv = kv * shrink;
+        float pll = s->pll[i] - gain * kl * kl, plv = s->plv[i] - gain * kl * kv;
+        float pvv = s->pvv[i] - gain * kv * kv;
+        /* Covariances of x = f - l, and of u and w, the changes of f and v. */
+        float dxx = b->dxx[i], axv = b->axv[i], avx = b->avx[i], dvv = b->dvv[i];
+        float xf = pff - pfl, xl = pfl - pll, xv = pfv - plv;
+        float uf = dxx * xf + axv * pfv, ul = dxx * xl + axv * plv, uv = dxx * xv + axv * pvv;
+        float wf = avx * xf + dvv * pfv, wl = avx * xl + dvv * plv, wv = avx * xv + dvv * pvv;
+        s->f[i] = f + (dxx * (f - l) + axv * v);
+        s->l[i] = l;
+        s->v[i] = v + (avx * (f - l) + dvv * v);
+        s->pff[i] = nf_maxf(pff + (b->qxx[i] + 2 * uf + dxx * (uf - ul) + axv * uv), 1e-12f);
+        s->pfl[i] = pfl + ul;
+        s->pfv[i] = pfv + (b->qxv[i] + uv + wf + avx * (uf - ul) + dvv * uv);
+        s->pll[i] = pll;
+        s->plv[i] = plv + wl;
+        s->pvv[i] = pvv + (b->qvv[i] + 2 * wv + avx * (wf - wl) + dvv * wv);
+    }
 }
 
 NF_INLINE double step(const nf_bank *restrict b, nf_filter *restrict s, nf_tape *restrict tape,
-                   const int recording, int n, double y, double e, double reference)
+                      const int recording, int n, float y, float e, float best)
 {
-    /* Three short loops, not one, let the processor overlap the lanes' long chains. */
-    nf_row spent, earned, inverses, changes;
+    nf_row exponent, shrink, weight;
     n &= ~7;
-    for (int i = 0; i < n; i++) {
-        double q = s->pll[i] + 2 * s->plx[i] + s->pxx[i];
-        spent[i] = 1 + q * e * nf_vector_exp(s->l[i] + s->x[i]);
-        earned[i] = 1 + y * q;
-        inverses[i] = 1 / (q * earned[i]); /* gives both reciprocals: division is the slow step */
-    }
-    for (int i = 0; i < n; i++) {
-        double log_earned, log_spent;
-        nf_vector_logs(earned[i], spent[i], &log_earned, &log_spent);
-        changes[i] = log_earned - log_spent;
-        s->log_likelihood[i] = -0.5 * log_earned;
-    }
-    for (int i = 0; i < n; i++) {
-        double kl = s->pll[i] + s->plx[i], kx = s->plx[i] + s->pxx[i], kv = s->plv[i] + s->pxv[i];
-        double q = kl + kx, shrink = q * inverses[i], mean = s->l[i] + s->x[i] + changes[i];
-        double shift = changes[i] * (earned[i] * inverses[i]), gain = y * shrink;
-        s->log_likelihood[i] += shift + y * (mean - 1) + q * (shrink - 1) * (1. / 12);
-        if (recording) {
-            tape->kl[i] = kl, tape->kx[i] = kx, tape->kv[i] = kv;
-            tape->mean[i] = mean, tape->variance[i] = q * shrink;
-            tape->shrink[i] = shrink, tape->shift[i] = shift, tape->gain[i] = gain;
-        }
-        double x = s->x[i] + kx * shift, v = s->v[i] + kv * shift;
-        double plx = s->plx[i] - gain * kl * kx, plv = s->plv[i] - gain * kl * kv;
-        double pxx = s->pxx[i] - gain * kx * kx, pxv = s->pxv[i] - gain * kx * kv;
-        double pvv = s->pvv[i] - gain * kv * kv;
-        double axx = b->axx[i], axv = b->axv[i], avx = b->avx[i], avv = b->avv[i];
-        double xx = axx * pxx + axv * pxv, xv = axx * pxv + axv * pvv;
-        double vx = avx * pxx + avv * pxv, vv = avx * pxv + avv * pvv;
-        s->l[i] += kl * shift;
-        s->pll[i] -= gain * kl * kl;
-        s->x[i] = TINY + axx * x + axv * v;
-        s->v[i] = TINY + avx * x + avv * v;
-        s->plx[i] = TINY + axx * plx + axv * plv;
-        s->plv[i] = TINY + avx * plx + avv * plv;
-        s->pxx[i] = TINY + b->qxx[i] + xx * axx + xv * axv;
-        s->pxv[i] = TINY + b->qxv[i] + xx * avx + xv * avv;
-        s->pvv[i] = TINY + b->qvv[i] + vx * avx + vv * avv;
-    }
+    update(b, s, tape, recording, n, y, e, best, exponent, shrink);
     for (int i = 0; i < n; i++)
-        s->weight[i] *= nf_vector_exp(s->log_likelihood[i] - reference);
-    double likelihood = total(s->weight, n), scale = 1 / likelihood;
+        weight[i] = s->weight[i] * sqrtf(shrink[i]) * nf_expf(exponent[i]);
+    float sum = nf_totalf(weight, n);
+    double likelihood = sum;
+    if (__builtin_expect(!(sum > 1e-12f && sum < 1e12f), 0)) { /* beyond single precision */
+        float top = -INFINITY;
+        for (int i = 0; i < n; i++)
+            top = s->weight[i] > 0 ? nf_maxf(exponent[i], top) : top;
+        for (int i = 0; i < n; i++)
+            weight[i] = s->weight[i] * sqrtf(shrink[i]) * nf_expf(exponent[i] - top);
+        sum = nf_maxf(nf_totalf(weight, n), 1e-36f);
+        likelihood = sum * exp(fmin(fmax(top, -300), 100));
+    }
+    float scale = 1 / sum;
     for (int i = 0; i < n; i++) {
-        s->weight[i] = s->weight[i] * scale + TINY * b->weight[i];
+        s->weight[i] = weight[i] * scale + LEAST_WEIGHT * b->weight[i];
         if (recording)
             tape->weight[i] = s->weight[i];
     }
     return likelihood;
 }
 
-NF_INLINE void back(const nf_bank *restrict b, const nf_tape *restrict t, nf_adjoint *restrict a,
-                 int n, double keep, double end, double *restrict moments)
+NF_INLINE void score(const nf_bank *restrict b, nf_filter *restrict s, int n, float y, float e,
+                     float best, double *restrict sums)
 {
-    nf_row first, second;
+    nf_row exponent, shrink;
+    double reference = (double)y * (best - 1.);
+    n &= ~7;
+    update(b, s, NULL, 0, n, y, e, best, exponent, shrink);
+    for (int i = 0; i < n; i++)
+        sums[i] += reference + (exponent[i] + 0.5f * nf_logf(shrink[i]));
+}
+
+NF_INLINE void back(const nf_bank *restrict b, const nf_tape *restrict t, nf_adjoint *restrict a,
+                    int n, float keep, float end, double *restrict moments)
+{
+    nf_row first, pulled, second;
     n &= ~7;
     for (int i = 0; i < n; i++) {
-        double axx = b->axx[i], axv = b->axv[i], avx = b->avx[i], avv = b->avv[i];
-        double w = TINY + keep * a->w[i] + end * t->weight[i];
-        double rl = TINY + keep * a->rl[i], sll = TINY + keep * a->sll[i];
-        double rx = TINY + keep * (axx * a->rx[i] + avx * a->rv[i]);
-        double rv = TINY + keep * (axv * a->rx[i] + avv * a->rv[i]);
-        double slx = TINY + keep * (axx * a->slx[i] + avx * a->slv[i]);
-        double slv = TINY + keep * (axv * a->slx[i] + avv * a->slv[i]);
-        double xx = axx * a->sxx[i] + avx * a->sxv[i], xv = axx * a->sxv[i] + avx * a->svv[i];
-        double vx = axv * a->sxx[i] + avv * a->sxv[i], vv = axv * a->sxv[i] + avv * a->svv[i];
-        double sxx = TINY + keep * (xx * axx + xv * avx), sxv = TINY + keep * (xx * axv + xv * avv);
-        double svv = TINY + keep * (vx * axv + vv * avv);
+        float dxx = b->dxx[i], axv = b->axv[i], avx = b->avx[i], dvv = b->dvv[i];
+        float w = keep * a->w[i] + end * t->weight[i], rx = dxx * a->rf[i] + avx * a->rv[i];
+        float rf = keep * (a->rf[i] + rx), rl = keep * (a->rl[i] - rx);
+        float rv = keep * (a->rv[i] + (axv * a->rf[i] + dvv * a->rv[i]));
+        float xf = dxx * a->sff[i] + avx * a->sfv[i], vf = axv * a->sff[i] + dvv * a->sfv[i];
+        float xl = dxx * a->sfl[i] + avx * a->slv[i], vl = axv * a->sfl[i] + dvv * a->slv[i];
+        float xv = dxx * a->sfv[i] + avx * a->svv[i], vv = axv * a->sfv[i] + dvv * a->svv[i];
+        float xx = dxx * xf + avx * xv, cross = xv + axv * xf + dvv * xv;
+        float sff = keep * (a->sff[i] + (2 * xf + xx)), sfl = keep * (a->sfl[i] + (xl - xf - xx));
+        float sfv = keep * (a->sfv[i] + (vf + cross)), sll = keep * (a->sll[i] + (xx - 2 * xl));
+        float slv = keep * (a->slv[i] + (vl - cross));
+        float svv = keep * (a->svv[i] + (2 * vv + axv * vf + dvv * vv));
 
-        double kl = t->kl[i], kx = t->kx[i], kv = t->kv[i];
-        double mean = t->mean[i], shrink = t->shrink[i], shift = t->shift[i], gain = t->gain[i];
-        double gl = sll * kl + slx * kx + slv * kv, gx = slx * kl + sxx * kx + sxv * kv;
-        double gv = slv * kl + sxv * kx + svv * kv;
-        double kr = kl * rl + kx * rx + kv * rv, kg = kl * gl + kx * gx + kv * gv;
-        first[i] = w * mean + shrink * kr;
-        second[i] = w * (mean * mean + t->variance[i]) + shrink * (2 * mean * kr + shrink * kg);
+        float kf = t->kf[i], kl = t->kl[i], kv = t->kv[i];
+        float shrink = t->shrink[i], shift = t->shift[i], gain = t->gain[i];
+        float gf = sff * kf + sfl * kl + sfv * kv, gl = sfl * kf + sll * kl + slv * kv;
+        float gv = sfv * kf + slv * kl + svv * kv;
+        float kr = kf * rf + kl * rl + kv * rv, kg = kf * gf + kl * gl + kv * gv;
+        pulled[i] = shrink * kr;
+        first[i] = w * t->mean[i] + pulled[i];
+        second[i] = shrink * (w * kf + shrink * kg);
 
-        rl -= gain * kr, rx -= gain * kr;
-        double bl = shift * rl - gain * gl, bx = shift * rx - gain * gx;
-        double bv = shift * rv - gain * gv;
-        double both = gain * gain * kg + w * (shift * shift - gain);
+        rf -= gain * kr;
+        float both = gain * gain * kg + w * (shift * shift - gain);
         a->w[i] = w;
-        a->rl[i] = rl + w * shift, a->rx[i] = rx + w * shift, a->rv[i] = rv;
-        a->sll[i] = sll + 2 * bl + both, a->slx[i] = slx + bl + bx + both, a->slv[i] = slv + bv;
-        a->sxx[i] = sxx + 2 * bx + both, a->sxv[i] = sxv + bv, a->svv[i] = svv;
+        a->rf[i] = rf + w * shift, a->rl[i] = rl, a->rv[i] = rv;
+        a->sff[i] = sff + (2 * (shift * rf - gain * gf) + both);
+        a->sfl[i] = sfl + (shift * rl - gain * gl), a->sfv[i] = sfv + (shift * rv - gain * gv);
+        a->sll[i] = sll, a->slv[i] = slv, a->svv[i] = svv;
     }
     /* The models' root mean square distances from the mean are averaged, not their squares: an
      * unlikely, wide model would otherwise widen the band far more than it moves its quantiles. */
-    double weight = total(a->w, n), mean = total(first, n) / weight;
-    for (int i = 0; i < n; i++)
-        second[i] = sqrt(a->w[i] * fabs(second[i] + mean * (mean * a->w[i] - 2 * first[i])));
-    double spread = total(second, n) / weight;
-    moments[0] = weight, moments[1] = weight * mean;
-    moments[2] = weight * (mean * mean + spread * spread);
+    float weight = nf_maxf(nf_totalf(a->w, n), 1e-30f), mean = nf_totalf(first, n) / weight;
+    for (int i = 0; i < n; i++) {
+        float off = t->mean[i] - mean;
+        second[i] = sqrtf(a->w[i] * fabsf(second[i] + off * (a->w[i] * off + 2 * pulled[i])));
+    }
+    float spread = nf_totalf(second, n) / weight;
+    moments[0] = weight, moments[1] = mean, moments[2] = nf_maxf(spread * spread, 1e-12f);
 }
 
 NF_INLINE void mix(const nf_bank *restrict b, nf_filter *restrict s, int n,
-                   const double *restrict stay)
+                   const float *restrict stay)
 {
     n &= ~7;
     for (int i = 0; i < n; i++) {
-        double p = stay[i], fresh = 1 - p, l = s->l[i] - b->level[i], x = s->x[i], v = s->v[i];
-        s->pll[i] = p * (s->pll[i] + fresh * l * l) + fresh * b->level_variance[i];
-        s->plx[i] = p * (s->plx[i] + fresh * l * x);
+        float p = stay[i], fresh = 1 - p, level = b->level[i], pll = b->level_variance[i];
+        float f = s->f[i] - level, l = s->l[i] - level, v = s->v[i];
+        s->pff[i] = p * (s->pff[i] + fresh * f * f) + fresh * (pll + b->pxx[i]);
+        s->pfl[i] = p * (s->pfl[i] + fresh * f * l) + fresh * pll;
+        s->pfv[i] = p * (s->pfv[i] + fresh * f * v);
+        s->pll[i] = p * (s->pll[i] + fresh * l * l) + fresh * pll;
         s->plv[i] = p * (s->plv[i] + fresh * l * v);
-        s->pxx[i] = p * (s->pxx[i] + fresh * x * x) + fresh * b->pxx[i];
-        s->pxv[i] = p * (s->pxv[i] + fresh * x * v);
         s->pvv[i] = p * (s->pvv[i] + fresh * v * v) + fresh * b->pvv[i];
-        s->l[i] = b->level[i] + p * l, s->x[i] = p * x, s->v[i] = p * v;
+        s->f[i] = level + p * f, s->l[i] = level + p * l, s->v[i] = p * v;
     }
 }
 
+/* A full bank is the common case, and its loops unroll. */
 #define KERNELS(name, target)                                                                      \
-    target static double step_##name(const nf_bank *b, nf_filter *s, int n, double y, double e,    \
-                                     double reference)                                             \
-    { return step(b, s, NULL, 0, n, y, e, reference); }                                            \
-    target static double record_##name(const nf_bank *b, nf_filter *s, nf_tape *t, int n,          \
-                                       double y, double e, double reference)                       \
-    { return step(b, s, t, 1, n, y, e, reference); }                                               \
+    target static double step_##name(const nf_bank *b, nf_filter *s, int n, float y, float e,      \
+                                     float best)                                                   \
+    {                                                                                              \
+        return n == NF_LANES ? step(b, s, NULL, 0, NF_LANES, y, e, best)                           \
+                             : step(b, s, NULL, 0, n, y, e, best);                                 \
+    }                                                                                              \
+    target static double record_##name(const nf_bank *b, nf_filter *s, nf_tape *t, int n, float y, \
+                                       float e, float best)                                        \
+    { return step(b, s, t, 1, n, y, e, best); }                                                    \
+    target static void score_##name(const nf_bank *b, nf_filter *s, int n, float y, float e,       \
+                                    float best, double *sums)                                      \
+    { score(b, s, n, y, e, best, sums); }                                                          \
     target static void back_##name(const nf_bank *b, const nf_tape *t, nf_adjoint *a, int n,       \
-                                   double keep, double end, double *moments)                       \
+                                   float keep, float end, double *moments)                         \
     { back(b, t, a, n, keep, end, moments); }                                                      \
-    target static void mix_##name(const nf_bank *b, nf_filter *s, int n, const double *stay)       \
+    target static void mix_##name(const nf_bank *b, nf_filter *s, int n, const float *stay)        \
     { mix(b, s, n, stay); }                                                                        \
-    static const nf_lane_kernels name = {step_##name, record_##name, back_##name, mix_##name};
+    static const nf_lane_kernels name = {step_##name, record_##name, score_##name, back_##name,    \
+                                         mix_##name};
 
 KERNELS(generic, )
 KERNELS(avx2, NF_TARGET_AVX2)
@@ -159,14 +192,25 @@ const nf_lane_kernels *nf_lane_kernels_for(int simd_level)
     return simd_level == NF_AVX512 ? &avx512 : simd_level == NF_AVX2 ? &avx2 : &generic;
 }
 
-void nf_filter_start(const nf_bank *bank, nf_filter *filter)
+void nf_bank_pack(const double *fields, nf_bank *bank)
 {
-    memset(filter, 0, sizeof *filter);
-    memcpy(filter->l, bank->level, sizeof(nf_row));
-    memcpy(filter->pll, bank->level_variance, sizeof(nf_row));
-    memcpy(filter->pxx, bank->pxx, sizeof(nf_row));
-    memcpy(filter->pvv, bank->pvv, sizeof(nf_row));
-    memcpy(filter->weight, bank->weight, sizeof(nf_row));
+    nf_row rows[NF_FIELDS];
+    for (int field = 0; field < NF_FIELDS; field++)
+        for (int i = 0; i < NF_LANES; i++)
+            rows[field][i] = (float)(fields[field * NF_LANES + i] - (field == 0 || field == 3));
+    memcpy(bank, rows, sizeof *bank);
 }
 
-double nf_saturated(double y, double e) { return y > 0 && e > 0 ? y * (log(y / e) - 1) : 0; }
+void nf_filter_start(const nf_bank *restrict bank, nf_filter *restrict s)
+{
+    for (int i = 0; i < NF_LANES; i++) {
+        s->f[i] = s->l[i] = bank->level[i];
+        s->pfl[i] = s->pll[i] = bank->level_variance[i];
+        s->pff[i] = bank->level_variance[i] + bank->pxx[i];
+        s->v[i] = s->pfv[i] = s->plv[i] = 0;
+        s->pvv[i] = bank->pvv[i];
+        s->weight[i] = bank->weight[i];
+    }
+}
+
+float nf_best(double y, double e) { return y > 0 && e > 0 ? (float)log(y / e) : 0; }

@@ -9,8 +9,8 @@ from scipy.special import gammaln, logsumexp
 
 from neurofast.rate._bank import LEVEL, LEVEL_VARIANCE, WEIGHT, Models
 from neurofast.rate._filters import segment_evidence, state_emissions
+from neurofast.rate._mixture import rate_quantile
 from neurofast.rate._partition import Partition
-from neurofast.rate._partition_method import _rate_quantile
 from neurofast.rate._states import state_bank
 
 
@@ -69,23 +69,23 @@ def test_partition_equals_enumeration(simd, n_units, n_bins, seed):
 
     partition = Partition(counts, exposure, bank, hazard, 8, 0)
     mixture, usage = partition.smooth()
-    assert partition.log_evidence == pytest.approx(logsumexp(joint), abs=1e-7)
-    assert_allclose(partition.change_probability, weight @ cuts, atol=1e-6)
+    assert partition.log_evidence == pytest.approx(logsumexp(joint), abs=1e-4)
+    assert_allclose(partition.change_probability, weight @ cuts, atol=1e-4)
     exact = np.tensordot(weight, [np.hstack([means[span] for span in each]) for each in spans], 1)
-    assert_allclose((mixture[..., 0] * mixture[..., 1]).sum(axis=-1), exact, atol=1e-5)
-    assert_allclose(usage.sum(axis=1), weight @ cuts.sum(axis=1), rtol=1e-5)
+    assert_allclose((mixture[..., 0] * mixture[..., 1]).sum(axis=-1), exact, atol=1e-4)
+    assert_allclose(usage.sum(axis=1), weight @ cuts.sum(axis=1), rtol=1e-4)
 
 
 def test_smoother_equals_the_matrix_one_across_checkpoints(simd):
     counts, exposure, bank = problem(1, 300, 0)
     evidence, mean, variance = plain_segment(counts[0], exposure[0], bank[0])
     got = segment_evidence(counts, exposure, bank, np.array([0]))
-    assert_allclose(got[0, 0, 0], evidence, atol=1e-6)
+    assert_allclose(got[0, 0, 0], evidence, atol=2e-3)
     for lane in (0, 2, 3, 8, 15, 25):
         bank[0, WEIGHT] = np.arange(32) == lane
         mixture, _ = Partition(counts, exposure, bank, np.zeros(300), 4, 1e-3).smooth()
-        assert_allclose(mixture[0, :, 0, 1], mean[:, lane], atol=1e-5)
-        assert_allclose(mixture[0, :, 0, 2], variance[:, lane], rtol=1e-4)
+        assert_allclose(mixture[0, :, 0, 1], mean[:, lane], atol=1e-4)
+        assert_allclose(mixture[0, :, 0, 2], variance[:, lane], rtol=5e-3)
 
 
 def test_flat_evidence_is_the_gamma_poisson_one():
@@ -96,7 +96,7 @@ def test_flat_evidence_is_the_gamma_poisson_one():
     exact -= total * np.log(rate + exposure.sum())
     evidence, level, variance = segment_evidence(counts, exposure, bank, np.array([0]))[:, 0, 0, 0]
     assert evidence == pytest.approx(exact, abs=0.01)
-    assert_allclose([np.exp(level), 1 / variance], [total / (rate + exposure.sum()), total])
+    assert_allclose([np.exp(level), 1 / variance], [total / (rate + exposure.sum()), total], 1e-5)
 
 
 def test_merging_chains_changes_little():
@@ -125,7 +125,21 @@ def test_mixture_quantiles_follow_the_heavier_mode():
     mixture = np.array(
         [[[[0.99, 1.0, 1e-4], [0.01, 3.0, 1e-4]], [[0.9, 1.0, 1e-4], [0.1, 3.0, 1e-4]]]]
     )
-    assert_allclose(np.log(_rate_quantile(mixture, 0.975)), [[1.0216, 3.0067]], atol=3e-3)
+    upper = rate_quantile(mixture[0], np.zeros(2), 0.975)
+    assert_allclose(np.log(upper), [1.0216, 3.0067], atol=3e-3)
+    wider = rate_quantile(mixture[0], np.full(2, 0.01), 0.975)
+    assert_allclose(np.log(wider), [1.2175, 3.0677], atol=3e-3)
+
+
+@pytest.mark.parametrize("lane", [0, 2, 16, 19])
+def test_single_precision_holds_over_a_long_record(simd, lane):
+    counts = np.random.default_rng(0).poisson(20, (1, 100_000)).astype(float)
+    bank = Models.spanning(1, 100_000).bank(1, np.array([5.0]))
+    bank[0, WEIGHT] = np.arange(32) == lane
+    mixture, _ = Partition(counts, np.ones_like(counts), bank, 0 * counts[0], 2, 1e-3).smooth()
+    mean, variance = mixture[0, :, 0, 1:].T
+    assert variance.min() * counts.sum() > 0.5 and variance.max() < 1e-2
+    assert np.abs((mean - np.log(20)) / np.sqrt(variance)).max() < 4.5
 
 
 @pytest.mark.parametrize("scale", [0, 1e-9, 1e6])

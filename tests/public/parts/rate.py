@@ -4,6 +4,7 @@ from neurofast import rate
 from tests.public.samples import COEF, GRID, TRAINS, X
 
 FITS = {
+    "PSTH": ({"window": (-0.1, 0.2)}, {"spikes": TRAINS, "events": 2 * GRID}),
     "SwitchingRate": ({"max_states": 2, "max_iter": 30}, {"spikes": TRAINS}),
 }
 OTHER_METHODS = {
@@ -18,6 +19,8 @@ ARGUMENTS = {
     "simulate_gamma": {"rate": 20 * GRID, "t_stop": 1, "random_state": 0},
     "tridiagonal_posterior": {"diagonal": GRID + 2, "off_diagonal": GRID[1:], "rhs": GRID},
     "RescalingTest.plot": {},
+    "PSTH.plot": {},
+    "PSTH.predict": {"times": GRID},
     "SwitchingRate.fit_each": {"spikes": TRAINS},
     "SwitchingRate.ks_test": {},
     "SwitchingRate.predict": {"times": GRID},

@@ -1,0 +1,3 @@
+from neurofast._core.checks import FloatArray
+
+def rate_quantile(mixture: FloatArray, excess: FloatArray, probability: float) -> FloatArray: ...

@@ -1,0 +1,1 @@
+"""What repeated trials add: alignment, resolution, variation, and the test of response."""
