@@ -1,7 +1,7 @@
 # The one BLAS and LAPACK wrapper: SciPy's routines for row-major matrices, without the GIL.
 # A leading dimension (ld*) is the distance between two rows.
 
-from scipy.linalg.cython_blas cimport dgemm, dgemv, drot
+from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv, drot
 from scipy.linalg.cython_lapack cimport dgesv, dpotrf
 
 
@@ -22,6 +22,17 @@ cdef inline void subtract_product(
     cdef int one = 1
     cdef double minus = -1, plus = 1
     dgemv(b"N", &n, &n, &minus, <double*>a, &n, <double*>x, &one, &plus, y, &one)
+
+
+cdef inline double dot(int n, const double* x, const double* y) noexcept nogil:
+    cdef int one = 1
+    return ddot(&n, <double*>x, &one, <double*>y, &one)
+
+
+cdef inline void add_multiple(int n, double factor, const double* x, double* y) noexcept nogil:
+    # y += factor x
+    cdef int one = 1
+    daxpy(&n, &factor, <double*>x, &one, y, &one)
 
 
 cdef inline void rotate(int n, double* x, double* y, double cosine, double sine) noexcept nogil:

@@ -10,4 +10,5 @@ def dal_paths(
     eta: float,
     tol: float,
     max_iter: int,
+    sweep: bool = False,
 ) -> tuple[FloatArray, FloatArray, IntArray, float]: ...

@@ -2,7 +2,7 @@
 
 import warnings
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from neurofast._core.checks import (
     IntArray,
     finite_array,
     flag,
+    one_of,
     positive_number,
     whole_number,
 )
@@ -24,7 +25,7 @@ from neurofast._core.threads import map_threads, progress_bar
 from neurofast._saving import Estimator, State
 from neurofast.lasso._design import Design
 from neurofast.lasso._plot import plot_coefficients, plot_cross_validation
-from neurofast.lasso._solver import Path, largest_alpha, solve_path
+from neurofast.lasso._solver import Path, Stop, largest_alpha, solve_path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +43,7 @@ class _Lasso(RegressorMixin, Estimator):
     fit_intercept: bool
     tol: float
     max_iter: int
+    solver: str
 
     def predict(self, X: ArrayLike) -> FloatArray:
         """X @ coef_.T + intercept_."""
@@ -60,6 +62,7 @@ class _Lasso(RegressorMixin, Estimator):
         """X, y, the samples' weights and the columns' weights. Design checks that X is finite."""
         positive_number(self.tol, "tol")
         whole_number(self.max_iter, "max_iter", maximum=2**31 - 1)
+        one_of(self.solver, "solver", ("auto", "dal"))
         flag(self.fit_intercept, "fit_intercept")
         X, y = validate_data(
             self,
@@ -78,6 +81,9 @@ class _Lasso(RegressorMixin, Estimator):
 
     def _design(self, X: Any, sample_weight: FloatArray, weights: FloatArray) -> Design:
         return Design(X, sample_weight, np.flatnonzero(weights == 0), bool(self.fit_intercept))
+
+    def _stop(self) -> Stop:
+        return Stop(self.tol, self.max_iter, sweep=self.solver == "auto")
 
     def _keep(self, paths: list[Path], converged: bool = True) -> None:
         """Store the end of each target's path."""
@@ -124,6 +130,7 @@ class DALLasso(_Lasso):
         fit_intercept: bool = True,
         tol: float = 1e-6,
         max_iter: int = 1000,
+        solver: Literal["auto", "dal"] = "auto",
         warm_start: bool = False,
     ) -> None:
         self.alpha = alpha
@@ -131,6 +138,7 @@ class DALLasso(_Lasso):
         self.fit_intercept = fit_intercept
         self.tol = tol
         self.max_iter = max_iter
+        self.solver = solver
         self.warm_start = warm_start
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
@@ -146,7 +154,7 @@ class DALLasso(_Lasso):
         design = self._design(matrix, sample_weight, penalties)
         self._keep(
             [
-                solve_path(design, target, penalties, np.ones(1), start, self.tol, self.max_iter)
+                solve_path(design, target, penalties, np.ones(1), start, self._stop())
                 for target, start in zip(targets, starts, strict=True)
             ]
         )
@@ -196,6 +204,7 @@ class DALLassoCV(_Lasso):
         fit_intercept: bool = True,
         tol: float = 1e-6,
         max_iter: int = 1000,
+        solver: Literal["auto", "dal"] = "auto",
         n_jobs: int | None = -1,
         progress: bool | None = None,
     ) -> None:
@@ -206,6 +215,7 @@ class DALLassoCV(_Lasso):
         self.fit_intercept = fit_intercept
         self.tol = tol
         self.max_iter = max_iter
+        self.solver = solver
         self.n_jobs = n_jobs
         self.progress = progress
 
@@ -227,23 +237,24 @@ class DALLassoCV(_Lasso):
                 "choose other folds, or drop the samples whose sample_weight is zero."
             )
 
-        def solve(design: Design, y: FloatArray, alphas: FloatArray) -> Path:
-            start = np.zeros(len(weights))
-            return solve_path(design, y, weights, alphas, start, self.tol, self.max_iter)
+        def solve(design: Design, y: FloatArray, alphas: FloatArray, start: FloatArray) -> Path:
+            return solve_path(design, y, weights, alphas, start, self._stop())
 
-        def held_out(fold: tuple[IntArray, IntArray]) -> tuple[FloatArray, bool]:
+        def held_out(fold: tuple[IntArray, IntArray]) -> tuple[FloatArray, bool, Any]:
             train, test = fold
-            design = self._design(matrix[train], importance[train], weights)
-            path = solve(design, target[train], alphas)
-            errors = matrix[test] @ path.coefs.T + path.intercepts - target[test, None]
+            design = self._design(_take_rows(matrix, train), importance[train], weights)
+            path = solve(design, target[train], alphas, np.zeros(len(weights)))
+            errors = _take_rows(matrix, test) @ path.coefs.T + path.intercepts - target[test, None]
             bar.update()
-            return np.average(errors**2, axis=0, weights=importance[test]), path.converged
+            mean = np.average(errors**2, axis=0, weights=importance[test])
+            return mean, path.converged, path.coefs if fold is folds[0] else None
 
         with progress_bar(len(folds), "Cross-validating", self.progress) as bar:
-            errors, converged = zip(*map_threads(held_out, folds, self.n_jobs), strict=True)
+            errors, converged, coefs = zip(*map_threads(held_out, folds, self.n_jobs), strict=True)
         self.alphas_, self.mse_path_ = alphas, np.column_stack(errors)
-        self.alpha_ = float(alphas[self.mse_path_.mean(axis=1).argmin()])
-        self._keep([solve(whole, target, np.array([self.alpha_]))], all(converged))
+        best = self.mse_path_.mean(axis=1).argmin()
+        self.alpha_ = float(alphas[best])
+        self._keep([solve(whole, target, alphas[[best]], coefs[0][best])], all(converged))
         return self
 
     def plot(self) -> "Figure":
@@ -261,6 +272,12 @@ class DALLassoCV(_Lasso):
         if not alphas.size or alphas.min() <= 0:
             raise ValueError("alphas must be a count, or one or more positive values.")
         return -np.sort(-alphas)
+
+
+def _take_rows(X: Any, rows: Any) -> Any:
+    """X[rows], stored as X is: turning a large matrix is slow."""
+    rows = np.arange(X.shape[0])[rows]
+    return X.T.take(rows, axis=1).T if isinstance(X, np.ndarray) and np.isfortran(X) else X[rows]
 
 
 def _weights(values: Any, name: str, size: int, item: str) -> FloatArray:

@@ -14,18 +14,18 @@ _MAX_ITER = 200
 
 
 class MomentLassos:
-    """Minimises mean((y − Xw)²) + λ Σ weights |w| over all columns but the first, which is free.
+    """Minimises mean((y − Xw)²) + λ Σ weights |w| over all columns but the first `n_free`.
 
     `moments` [problem, :, :] is the mean of zz' for z = (x, y). Each problem is reduced once, for
     any weights and λ. `converged` says whether every duality gap so far reached tol × mean(y²).
     """
 
-    def __init__(self, moments: FloatArray, tol: float) -> None:
-        first, pivots = moments[:, 0, 1:], moments[:, 0, :1]
-        self._slopes = first / np.where(pivots > 0, pivots, np.inf)
-        reduced = moments[:, 1:, 1:] - self._slopes[:, :, None] * first[:, None]
+    def __init__(self, moments: FloatArray, tol: float, n_free: int = 1) -> None:
+        self._n_free, first = n_free, moments[:, :n_free, n_free:]
+        self._slopes = _pseudo_inverse(moments[:, :n_free, :n_free]) @ first
+        reduced = moments[:, n_free:, n_free:] - self._slopes.swapaxes(1, 2) @ first
         squares = reduced.diagonal(0, 1, 2)[:, :-1]
-        alive = squares > _ROUNDING * moments.diagonal(0, 1, 2)[:, 1:-1]
+        alive = squares > _ROUNDING * moments.diagonal(0, 1, 2)[:, n_free:-1]
         self._scales = np.where(alive, squares, 1) ** -0.5
         factors = self._scales * alive
         self._grams = reduced[:, :-1, :-1] * (factors[:, :, None] * factors[:, None])
@@ -35,7 +35,7 @@ class MomentLassos:
         self.converged = True
 
     def largest_lam(self, weights: FloatArray) -> float:
-        """The least λ that leaves only the free coefficient, in any problem and row of weights."""
+        """The least λ that leaves only free coefficients, in any problem and row of weights."""
         return float(2 * np.max(np.abs(self._b / self._scales)[:, None] / weights))
 
     def paths(
@@ -44,7 +44,7 @@ class MomentLassos:
         """w [problem, row of weights, λ, column]. `near` is the w of a similar problem."""
         scaled = [self._solve(index, weights, lams, near) for index in range(len(self._scales))]
         penalised = np.array(scaled) * self._scales[:, None, None]
-        slopes = self._slopes[:, None, :, None]
+        slopes = self._slopes.swapaxes(1, 2)[:, None]
         return np.concatenate([slopes[:, :, -1:] - penalised @ slopes[:, :, :-1], penalised], -1)
 
     def errors(
@@ -52,9 +52,10 @@ class MomentLassos:
     ) -> FloatArray:
         """mean((y − Xw)²) [problem, row of weights, λ] under other moments [problem, :, :]."""
         # Moving the moments into the solver's coordinates is cheaper than moving every w out.
-        half = tests[:, 0, 1:] - tests[:, 0, :1] * self._slopes / 2
-        cross = self._slopes[:, :, None] * half[:, None]
-        tests = tests[:, 1:, 1:] - cross - cross.swapaxes(1, 2)
+        free = self._n_free
+        half = tests[:, :free, free:] - tests[:, :free, :free] @ self._slopes / 2
+        cross = self._slopes.swapaxes(1, 2) @ half
+        tests = tests[:, free:, free:] - cross - cross.swapaxes(1, 2)
         quadratic = tests[:, :-1, :-1] * (self._scales[:, :, None] * self._scales[:, None])
         linear = 2 * tests[:, -1, :-1] * self._scales
 
@@ -72,8 +73,16 @@ class MomentLassos:
         penalties, tol = weights * (self._scales[index] / 2), self._tols[index]
         start, eta = self._start, _PATH_ETA
         if near is not None:
-            start, eta = near[1:] / self._scales[index], _NEARBY_ETA
+            start, eta = near[self._n_free :] / self._scales[index], _NEARBY_ETA
         w, gaps, _, _ = dal_paths(*problem, penalties, lams, start, eta, tol, _MAX_ITER)
         if not gaps.max() <= tol:
             self.converged = False
         return w
+
+
+def _pseudo_inverse(grams: FloatArray) -> FloatArray:
+    """Of each matrix [problem, :, :], whatever the units of its columns."""
+    squares = grams.diagonal(0, 1, 2)
+    scales = np.where(squares > 0, squares, np.inf) ** -0.5
+    scales = scales[:, :, None] * scales[:, None]
+    return np.linalg.pinv(grams * scales, _ROUNDING, hermitian=True) * scales

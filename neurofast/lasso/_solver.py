@@ -1,4 +1,4 @@
-"""Lasso paths on a design matrix: all at once where it is narrow, by working sets otherwise."""
+"""Lasso paths on a design matrix: by sweeps, by its Gram matrix or by working sets."""
 
 from typing import NamedTuple
 
@@ -7,15 +7,22 @@ import numpy as np
 from neurofast._core.checks import FloatArray, IntArray
 from neurofast.lasso._dal import dal_paths
 from neurofast.lasso._design import Design
+from neurofast.lasso._sweeps import descend
+from neurofast.lasso._working_set import FEW_COLUMNS, FIRST_ETA, WorkingSet
 
-_FIRST_ETA = 100.0
-_FEW_COLUMNS = 100
 _MAX_PATH_COLUMNS = 1000  # of one Gram matrix for a whole path
-_MAX_WHOLE_COLUMNS = 2000  # of a working set that takes them all
-_GROWTH = 0.5  # of the working set, beyond the support
-_DESCENT = 0.4  # of the penalty in one round: a smaller one would fill the set with bad columns
-_ROUND_STEPS = 10
-_GAP_SHARE = 0.05  # of its gap that a round may leave
+_CHEAP_GRAM = 1e7  # multiplications, which take less time than a few sweeps do in Python
+_COPY_COLUMNS = 300  # up to which a Gram matrix costs no more than turning X and sweeping it
+_SMALL = 200_000  # values, whose copy costs next to nothing
+_MOST = 0.85  # of the columns: the Gram matrix of all then costs less than copying those
+
+
+class Stop(NamedTuple):
+    """When a solve ends, and whether coordinate descent may take part."""
+
+    tol: float
+    max_iter: int
+    sweep: bool
 
 
 class Path(NamedTuple):
@@ -38,8 +45,7 @@ def solve_path(
     weights: FloatArray,
     alphas: FloatArray,
     start: FloatArray,
-    tol: float,
-    max_iter: int,
+    stop: Stop,
 ) -> Path:
     """Solve for each of the falling `alphas`, to a duality gap of tol × the mean square of y."""
     target = design.project(y)
@@ -47,123 +53,80 @@ def solve_path(
         yy = float(target @ target)
     if not np.isfinite(yy):
         raise ValueError("y is too large for float64 arithmetic; rescale it.")
-    tol *= yy
-    columns = np.flatnonzero(weights > 0)
-    coefs = np.zeros((len(alphas), len(weights)))
-    if len(columns) <= max(_FEW_COLUMNS, min(len(y), _MAX_PATH_COLUMNS) * (len(alphas) > 1)):
-        rows, norms = design.unit_columns(columns)
-        (scaled,), (gaps,), (n_iter,), _ = dal_paths(
-            rows @ rows.T,
-            rows @ target,
-            yy,
-            weights[None, columns] / norms,
-            alphas,
-            start[columns] * norms,
-            _FIRST_ETA,
-            tol,
-            max_iter,
-        )
-        coefs[:, columns] = scaled / norms
+    stop = stop._replace(tol=stop.tol * yy)
+    problem = _Problem(design, target, weights, alphas, stop)
+    n, p = len(y), int(np.count_nonzero(weights))
+    if len(alphas) > 1:
+        is_narrow = p <= max(FEW_COLUMNS, min(n, _MAX_PATH_COLUMNS))
+        solve = problem.by_gram if is_narrow else problem.by_working_sets
+    elif stop.sweep and _is_worth_sweeping(design, n, p):
+        solve = problem.by_sweeps
     else:
-        gaps, n_iter = np.zeros(len(alphas)), np.zeros(len(alphas), np.int64)
-        working = _WorkingSet(design, target, weights, start)
-        for i, alpha in enumerate(alphas):
-            gaps[i], n_iter[i] = working.solve(alpha, tol, max_iter)
-            coefs[i, working.columns] = working.w / working.norms
-    intercepts = design.complete(coefs, y)
-    return Path(coefs, intercepts, np.maximum(gaps, 0), n_iter, bool((gaps <= tol).all()))
+        is_narrow = p <= max(FEW_COLUMNS, min(n / 2, _COPY_COLUMNS) * stop.sweep)
+        solve = problem.by_gram if is_narrow else problem.by_working_sets
+    solve(start)
+    coefs, gaps = problem.coefs, problem.gaps
+    intercepts, converged = design.complete(coefs, y), bool((gaps <= stop.tol).all())
+    return Path(coefs, intercepts, np.maximum(gaps, 0), problem.n_iter, converged)
 
 
-class _WorkingSet:
-    """DAL on the support and the columns most likely to join it, checked against all the others."""
+def _is_worth_sweeping(design: Design, n: int, p: int) -> bool:
+    if p <= FEW_COLUMNS and (n * p**2 <= _CHEAP_GRAM or p < 30):
+        return False
+    return design.has_columns or n * p <= _SMALL or _COPY_COLUMNS < p <= n
+
+
+class _Problem:
+    """Three ways to fill in `coefs`, `gaps` and `n_iter`."""
 
     def __init__(
-        self, design: Design, target: FloatArray, weights: FloatArray, start: FloatArray
+        self, design: Design, target: FloatArray, weights: FloatArray, alphas: FloatArray, stop: Stop
     ) -> None:
         self._design, self._target, self._weights = design, target, weights
-        self._reach = np.divide(1, weights, out=np.zeros(len(weights)), where=weights > 0)
-        self._eta = _FIRST_ETA
-        self.columns = np.flatnonzero(start * weights)
-        self._rows, self.norms = design.unit_columns(self.columns)
-        self._gram = self._rows @ self._rows.T
-        self.w = start[self.columns] * self.norms
-        self._measure()
+        self._alphas, self._stop = alphas, stop
+        self.coefs = np.zeros((len(alphas), len(weights)))
+        self.gaps, self.n_iter = np.zeros(len(alphas)), np.zeros(len(alphas), np.int64)
 
-    def solve(self, alpha: float, tol: float, max_iter: int) -> tuple[float, int]:
-        """Move to the solution at `alpha`; returns its duality gap and the proximal steps taken."""
-        n_iter, stage, spare = 0, np.inf, _FEW_COLUMNS
-        self._eta = max(self._eta / 25, _FIRST_ETA)
-        while (gap := self._gap(alpha)) > tol and n_iter < max_iter:
-            wanted = max(alpha, _DESCENT * self._pull.max())
-            if wanted > stage:  # near-copies of a few columns crowded the others out of the set
-                spare *= 2
-            stage = min(stage, wanted)
-            goal = max(_GAP_SHARE * self._gap(stage), tol / 2)
-            if self._needs_most_columns():
-                stage, goal, spare = alpha, tol / 2, len(self._weights)
-            self._renew(spare)
-            path, _, steps, self._eta = dal_paths(
-                self._gram,
-                self._rows @ self._target,
-                float(self._target @ self._target),
-                self._weights[None, self.columns] / self.norms,
-                np.array([stage]),
-                self.w,
-                self._eta,
-                goal,
-                min(max_iter - n_iter, _ROUND_STEPS),
-            )
-            self.w = path[0, 0]
-            n_iter += steps[0, 0]
-            self._measure()
-        return gap, max(n_iter, 1)
+    def by_gram(self, start: FloatArray) -> None:
+        columns, target = np.flatnonzero(self._weights > 0), self._target
+        matrix, products, norms = self._design.gram(columns, target)
+        (scaled,), (self.gaps,), (self.n_iter,), _ = dal_paths(
+            matrix,
+            products,
+            float(target @ target),
+            self._weights[None, columns] / norms,
+            self._alphas,
+            start[columns] * norms,
+            FIRST_ETA,
+            *self._stop,
+        )
+        self.coefs[:, columns] = scaled / norms
 
-    def _needs_most_columns(self) -> bool:
-        """Whether so much of a tall design is in use that more rounds would cost more than all."""
-        n_columns = len(self._weights)
-        if self._design.is_sparse or n_columns > min(len(self._target) / 2, _MAX_WHOLE_COLUMNS):
-            return False
-        return bool(np.count_nonzero(self.w) > n_columns / 8)
+    def by_sweeps(self, start: FloatArray) -> None:
+        """For one alpha. Where the sweeps crawl, the other two ways go on from their result."""
+        penalties, n, p = self._alphas[0] * self._weights, len(self._target), len(start)
+        swept = descend(self._design, self._target, penalties, start, *self._stop[:2])
+        if swept is None:
+            self.by_working_sets(start)
+        elif swept.gap <= self._stop.tol:
+            self.coefs[0], self.gaps[0], self.n_iter[0] = swept[:3]
+        elif len(swept.columns) > _MOST * p or n * p**2 <= 10 * _CHEAP_GRAM >= 500 * p**2:
+            self.by_gram(swept.w)
+        else:
+            self.by_working_sets(swept.w, swept.columns)
 
-    def _measure(self) -> None:
-        """Update the residual and each column's pull: the alpha below which it would move."""
-        self._residual = self._target - self.w @ self._rows
-        self._products = self._rows @ self._residual
-        products = self._design.correlate(self._residual)
-        products[self.columns] = self._products * self.norms
-        self._pull = np.abs(products) * self._reach
-
-    def _gap(self, alpha: float) -> float:
-        shrink = alpha / max(self._pull.max(), alpha)
-        penalty = alpha * np.abs(self.w / self.norms) @ self._weights[self.columns]
-        loss = self._residual @ self._residual / 2
-        return float((1 - shrink) ** 2 * loss + penalty - shrink * self.w @ self._products)
-
-    def _renew(self, spare: int) -> None:
-        """Keep the support, and add at least `spare` columns of the strongest pull."""
-        support = self.columns[self.w != 0]
-        priority = np.where(self._reach > 0, self._pull, -1)
-        priority[support] = np.inf
-        size = len(support) + max(spare, int(_GROWTH * len(support)))
-        size = min(size, int(np.count_nonzero(priority >= 0)))
-        chosen = np.zeros(len(priority), bool)
-        chosen[np.argpartition(priority, -size)[-size:]] = True
-        kept = np.flatnonzero(chosen[self.columns])
-        chosen[self.columns] = False
-        added = np.flatnonzero(chosen)
-        if not added.size:
-            return
-
-        rows, norms = self._design.unit_columns(added)
-        self._reach[added[~rows.any(axis=1)]] = 0  # the pull of a vanished column is rounding
-        old, previous = len(kept), self._rows
-        self._rows, gram = np.empty((size, rows.shape[1])), np.empty((size, size))
-        previous.take(kept, 0, self._rows[:old], "clip")  # this mode needs no buffer
-        self._rows[old:] = rows
-        gram[:old, :old] = self._gram.take(kept, 0).take(kept, 1)
-        gram[old:, :old], gram[old:, old:] = rows @ self._rows[:old].T, rows @ rows.T
-        gram[:old, old:] = gram[old:, :old].T
-        self._gram = gram
-        self.columns = np.concatenate([self.columns[kept], added])
-        self.norms = np.concatenate([self.norms[kept], norms])
-        self.w = np.concatenate([self.w[kept], np.zeros(len(added))])
+    def by_working_sets(self, start: FloatArray, columns: IntArray | None = None) -> None:
+        (tol, max_iter, sweep), alphas, done = self._stop, self._alphas, 0
+        working = WorkingSet(self._design, self._target, self._weights, start, sweep, columns)
+        settling = 0 if columns is None else working.settle(alphas[0], tol, max_iter)
+        misses = 2
+        while done < len(alphas):
+            if misses < 2:
+                path, gaps, n_iter = working.follow(alphas[done:], tol, max_iter)
+            else:
+                gap, steps = working.solve(alphas[done], tol, max_iter)
+                path, gaps, n_iter = working.w[None], np.array([gap]), np.maximum([steps], settling)
+            rows = slice(done, done + len(path))
+            self.coefs[rows, working.columns] = path / working.norms
+            self.gaps[rows], self.n_iter[rows] = gaps, n_iter
+            done, misses = rows.stop, 0 if len(path) else misses + 1

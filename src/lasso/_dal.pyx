@@ -11,14 +11,15 @@ so the kernel holds u and c = X'a = b - Gu, and needs only G = X'X and b = X'y.
 import numpy as np
 
 cimport cholesky
-from libc.math cimport fabs
+from libc.math cimport fabs, pow
 from libc.string cimport memcpy, memset
 
-from blas cimport subtract_product
+from blas cimport add_multiple, subtract_product
 
 cdef double MAX_ETA = 1e12  # beyond it, 1 / eta is lost in the rounding of a unit diagonal
 cdef int MAX_NEWTON_STEPS = 30  # then the proximal step is tried again, shorter
 cdef int MAX_LINE_STEPS = 60
+cdef int RATE_SWEEPS = 4  # over which coordinate descent's rate is measured
 
 
 cdef struct Problem:
@@ -211,6 +212,34 @@ cdef Py_ssize_t minimise(Problem* s, double tol, Py_ssize_t max_iter, double* ga
     return max_iter
 
 
+cdef Py_ssize_t descend(Problem* s, double tol, Py_ssize_t most, double* gap) noexcept nogil:
+    # Coordinate descent, while it promises to beat Newton's factorisations. Starts and ends with
+    # u = w. Returns the sweeps that closed the gap, or 0.
+    cdef Py_ssize_t j, sweeps
+    cdef double new, active, budget, earlier = 0
+    for sweeps in range(1, most + 1):
+        active = 0
+        for j in range(s.p):
+            new = soft(s.c[j] + s.w[j], s.lam[j])
+            if new != s.w[j]:
+                add_multiple(s.p, s.w[j] - new, s.factor.gram + j * s.p, s.c)
+                s.w[j] = new
+            active += new != 0
+        gap[0] = duality_gap(s, s.w, s.c)
+        if gap[0] <= tol:
+            restart(s)  # sheds the rounding that the updates gathered
+            gap[0] = duality_gap(s, s.w, s.c)
+            return sweeps if gap[0] <= tol else 0
+        if sweeps % RATE_SWEEPS == 0:
+            budget = 40 + 0.5 * active * active / s.p  # DAL's cost, in sweeps
+            if earlier and sweeps > budget / 8:
+                if not gap[0] * pow(gap[0] / earlier, budget / RATE_SWEEPS) <= tol:
+                    break
+            earlier = gap[0]
+    restart(s)
+    return 0
+
+
 cdef bint extrapolate(Problem* s, double ratio, double tol, double* gap) noexcept nogil:
     # While its signs hold, the path is a straight line: follow it, if the gap agrees.
     cdef Py_ssize_t j
@@ -233,11 +262,13 @@ cdef bint extrapolate(Problem* s, double ratio, double tol, double* gap) noexcep
 def dal_paths(
     const double[:, ::1] gram, const double[::1] b, double yy, const double[:, ::1] weights,
     const double[::1] lams, const double[::1] start, double eta, double tol, Py_ssize_t max_iter,
+    bint sweep=False,
 ):
     """Minimise w'Gw / 2 - b'w + lam sum(weights |w|) along `lams`, for each row of `weights`.
 
     G has a unit (or zero) diagonal, the weights are positive and yy is |y|^2. A solve ends when
-    its duality gap is at most `tol`, or after `max_iter` proximal steps.
+    its duality gap is at most `tol`, or after `max_iter` proximal steps. With `sweep`, each
+    path's first solve begins with coordinate descent.
     Returns w [row, lam, column], the gaps, the numbers of steps, and the last step length eta.
     """
     cdef Py_ssize_t row, i, j, p = b.shape[0]
@@ -270,7 +301,9 @@ def dal_paths(
                     s.lam[j] = lams[i] * weights[row, j]
                 ratio = (lams[i] - lams[i - 1]) / (lams[i - 1] - lams[i - 2]) if i > 1 else 0
                 s.settled &= 0 < ratio <= 1.5  # a longer reach would magnify rounding errors
-                if not extrapolate(&s, ratio, tol, &gap[row, i]):
+                if sweep and i == 0:
+                    steps[row, i] = descend(&s, tol, max_iter, &gap[row, i])
+                if not (steps[row, i] or extrapolate(&s, ratio, tol, &gap[row, i])):
                     steps[row, i] = minimise(&s, tol, max_iter, &gap[row, i])
                 copy(&s, s.w, &coef[row, i, 0])
     return coefs, gaps, n_iter, s.eta

@@ -1,2 +1,4 @@
-py.extension_module('_dal', '_dal.pyx', dependencies: kernel_dep,
-                    subdir: 'neurofast/lasso', install: true)
+foreach name : ['_dal', '_descent']
+  py.extension_module(name, name + '.pyx', dependencies: kernel_dep,
+                      subdir: 'neurofast/lasso', install: true)
+endforeach
