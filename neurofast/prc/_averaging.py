@@ -138,7 +138,7 @@ class AveragingProblem:
     def __init__(self, intervals: Intervals, averages: Averages, n_harmonics: int) -> None:
         phase = bin_centres(averages.wsta.shape[1])
         spread = np.std(1 - intervals.lengths / intervals.periods)
-        self.sizes = averages.sizes
+        self.sizes, self.n_free = averages.sizes, 1
         self.shapes = np.eye(1 + 2 * n_harmonics)
         self.orders = penalty_weights(n_harmonics, 1)[1:]
         self.points = averages.points()

@@ -1,11 +1,18 @@
 """The Fourier series of the curve, and its penalty."""
 
+from functools import cache
+
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
+from scipy.special import spherical_jn
 
 from neurofast._core.checks import FloatArray, finite_array, positive_number, whole_number
 
 MAX_HARMONICS, MAX_POINTS = 200, 4000
+N_LEGENDRE = 14
+_POLYNOMIAL_SIZES = np.pi / 12**0.5, np.pi**2 / 180**0.5  # with a first harmonic of size 1
 
 
 def fourier_basis(tau: ArrayLike, n_harmonics: int, period: float = 1.0) -> FloatArray:
@@ -28,20 +35,47 @@ def penalty_weights(n_harmonics: int, alpha: float) -> FloatArray:
     return np.concatenate([[0], powers, powers])
 
 
+def legendre_basis(phase: FloatArray, n_terms: int = N_LEGENDRE) -> FloatArray:
+    """[..., term] Legendre polynomials of the phase, each with a mean square of 1."""
+    within = np.where((phase < 0) | (phase > 1), phase % 1, phase)
+    values = legvander(2 * within - 1, N_LEGENDRE - 1) * np.sqrt(2 * np.arange(N_LEGENDRE) + 1)
+    return values.reshape(*np.shape(phase), N_LEGENDRE)[..., :n_terms]
+
+
+def full_basis(phase: FloatArray, n_harmonics: int) -> FloatArray:
+    """The Fourier basis, then polynomials, which need not join up at the spike."""
+    return np.concatenate([fourier_basis(phase, n_harmonics), legendre_basis(phase)], axis=-1)
+
+
+@cache
+def to_fourier(n_harmonics: int) -> FloatArray:
+    """[Fourier coefficient, function of `full_basis`], tapered so that a jump does not ring."""
+    k = np.arange(1, n_harmonics + 1)
+    # The integral of P_n(2φ − 1) exp(2πikφ) over a cycle is (−1)^k iⁿ j_n(πk).
+    n = np.arange(N_LEGENDRE)
+    waves = 2 * np.sqrt(2 * n + 1) * 1j**n * spherical_jn(n, np.pi * k[:, None])
+    waves *= (-1.0) ** k[:, None]
+    taper = np.sinc(k / (n_harmonics + 1))[:, None]  # Lanczos's
+    jumps = np.outer(waves[:, 1].imag, np.sqrt((2 * n + 1) / 3) * (n % 2))
+    series = np.vstack([n == 0, waves.real, waves.imag - (1 - taper) * jumps])
+    return np.hstack([np.eye(1 + 2 * n_harmonics), series])
+
+
 def shapes(n_harmonics: int, zero_at_spike: bool) -> FloatArray:
-    """[coefficient, shape] Fourier series of the basis itself, then of a ramp and of a parabola.
+    """[function of `full_basis`, shape] the Fourier basis itself, then a ramp and a parabola.
 
     The last two have a jump and a kink at the spike, which take every harmonic to draw.
     `zero_at_spike` brings each shape to 0 there, with the narrowest notch that does not ring.
     """
-    k = np.arange(1, n_harmonics + 1)
-    ramp = np.concatenate([[0], 0 * k, np.sinc(k / (n_harmonics + 1)) / k])  # Lanczos's taper
-    parabola = np.concatenate([[0], 1 / k**2, 0 * k])
-    series = np.column_stack([np.eye(1 + 2 * n_harmonics), ramp, parabola])
-    if zero_at_spike:
-        notch = np.concatenate([[0.5], np.cos(np.pi * k / (2 * n_harmonics + 2)) ** 2, 0 * k])
-        series -= np.outer(notch / notch.sum(), series[: n_harmonics + 1].sum(axis=0))
-    return series
+    k, size = np.arange(1, n_harmonics + 1), 1 + 2 * n_harmonics
+    polynomials = np.eye(N_LEGENDRE)[:, 1:3] * _POLYNOMIAL_SIZES
+    exact = block_diag(np.eye(size), polynomials)
+    if not zero_at_spike:
+        return exact
+    series = to_fourier(n_harmonics) @ exact
+    notch = np.concatenate([[0.5], np.cos(np.pi * k / (2 * n_harmonics + 2)) ** 2, 0 * k])
+    series -= np.outer(notch / notch.sum(), series[: n_harmonics + 1].sum(axis=0))
+    return np.pad(series, ((0, N_LEGENDRE), (0, 0)))
 
 
 def checked_harmonics(n_harmonics: int) -> int:

@@ -12,7 +12,6 @@ from neurofast._core.checks import (
     FloatArray,
     finite_array,
     flag,
-    fraction,
     one_of,
     positive_number,
     random_generator,
@@ -21,11 +20,15 @@ from neurofast._core.checks import (
 from neurofast._core.threads import single_threaded_blas, thread_count
 from neurofast._saving import Estimator, State
 from neurofast.prc._averaging import Averages, AveragingProblem
-from neurofast.prc._basis import MAX_POINTS, checked_harmonics, fourier_basis
+from neurofast.prc._basis import MAX_POINTS, checked_harmonics, to_fourier
+from neurofast.prc._curves import Curves
+from neurofast.prc._history import History
 from neurofast.prc._intervals import MIN_INTERVALS, Intervals
-from neurofast.prc._oscillator import advances, explained, predict_lengths
+from neurofast.prc._misfit import misfits
+from neurofast.prc._oscillator import advances, explained, forecast, predict_lengths
 from neurofast.prc._plot import PHASES, CurveView, plot_prc
-from neurofast.prc._regression import regress
+from neurofast.prc._pulses import measured_pulses
+from neurofast.prc._regression import Options, regress
 from neurofast.prc._selection import Grid, Selection, bootstrap, select
 from neurofast.prc._sweeps import as_sweeps
 
@@ -36,52 +39,108 @@ JOINT_METHODS = ("joint", "paper")
 METHODS = ("regression", "wsta", *JOINT_METHODS)
 _ALPHAS = (0, 0.5, 1, 1.5, 2)
 _RS = (0, 0.25, 0.5, 0.75, 0.9, 1)
-_MAX_ALPHA, _MAX_BOOTSTRAP = 10, 100_000
+_MAX_ALPHA, _MAX_BOOTSTRAP, _MAX_HISTORY = 10, 100_000, 50
 _BLOCKS = 100  # runs of intervals that the bootstrap draws from
 _PLOTTED_INTERVALS = 2000
 
 
-class PhaseResponse(Estimator):
+class PhaseResponse(Curves, Estimator):
     """The phase response curve of a regularly firing cell, as a sparse Fourier series.
 
     Parameters
     ----------
-    method : "regression" explains each interval by its own stimulus, of any kind. "wsta" and
-        "joint" are the paper's equations (11) and (14), and need white noise. "paper" is "joint".
-    n_harmonics : K, the highest harmonic.
-    alpha, lam : α and λ of the penalty λ Σ k^α |a_k|. Each is a value, several values to
-        cross-validate, or None for the default grid.
-    r : likewise, the weight of the WSTA against the STA in "joint": 1 is the WSTA alone, 0 the
-        STA alone, and 0.5 weighs them by their precision.
-    cv : the number of folds, each a run of consecutive intervals.
-    n_points : the points in a period at which "wsta" and "joint" average.
-    drift_window : the period may follow a new straight line after this many intervals. By
-        default 50 for "regression", and 200 for the averages, which feel drift less.
-    zero_at_spike : whether "regression" brings the curve to 0 at the spike. By default
-        cross-validation decides where the stimulus is too slow to resolve the spike.
-    n_bootstrap : replicates for `confidence_band`; 0 skips them.
-    max_iter, tol : under a strong stimulus "regression" refines the phase within each interval,
-        at most max_iter times, until the curve changes by less than the share tol.
-    random_state : seed of the bootstrap.
-    n_jobs : threads; -1 is every core.
-    progress : show progress bars; by default only on a terminal.
+    method : {"regression", "wsta", "joint", "paper"}, default="regression"
+        "regression" explains each interval by its own stimulus, of any kind, and by its past.
+        "wsta" fits the weighted spike-triggered average, and "joint" (or "paper") fits that
+        together with the plain average. Both need white noise.
+    n_harmonics : int, default=20
+        K, the highest harmonic.
+    alpha : float, array-like or None, default=None
+        How fast the penalty λ Σ k^alpha |a_k| grows with the harmonic k. Several values are
+        cross-validated; None is 0 to 2 in steps of 0.5.
+    lam : float, array-like or None, default=None
+        λ, the strength of that penalty. None cross-validates 61 values over six decades.
+    r : float, array-like or None, default=None
+        In "joint", the weight of the weighted average against the plain one: 1 is the first alone,
+        and 0.5 weighs them by their precision. None cross-validates six values.
+    cv : int, default=10
+        The number of folds, each a run of consecutive intervals.
+    n_points : int, default=100
+        The points in a period at which "wsta" and "joint" average.
+    history : int or None, default=None
+        How many earlier intervals "regression" takes into account, up to 50. None chooses from the
+        data, and 0 fits the first-order curve alone.
+    drift_window : int or None, default=None
+        Lets the period follow a new straight line after this many intervals. With None,
+        "regression" finds the drift's time scale from the data, and the averages use 200.
+    zero_at_spike : bool or None, default=None
+        Whether "regression" brings the curve to 0 at the spike. With None, cross-validation
+        decides where the stimulus is too slow to resolve the spike.
+    n_bootstrap : int, default=200
+        Replicates for the bands and intervals; 0 skips them.
+    max_iter : int, default=20
+        The most times that "regression" refines the phase within each interval, which it does
+        under pulses or a strong stimulus.
+    tol : float, default=0.01
+        The relative change of the curve that ends those refinements.
+    random_state : int, numpy.random.Generator or None, default=0
+        The seed of the bootstrap.
+    n_jobs : int or None, default=-1
+        Threads; -1 is every core.
+    progress : bool or None, default=None
+        Whether to show progress bars; None shows them only on a terminal.
 
     Attributes
     ----------
-    coef_ : [1 + 2K] a₀, cosines and sines: `predict` is fourier_basis(phase, K) @ coef_.
-    period_ : the mean period without the stimulus, in seconds.
-    r2_ : the share of the intervals' variance, about their drift, predicted in held-out folds.
-    r_, alpha_, lam_ : the choices, from the grids rs_, alphas_ and lams_.
-    cv_error_ : [r, α, λ] held-out mean squared error.
-    points_ : [n_points] the raw WSTA curve at the centres of equal phase bins, or None.
-    bootstrap_coef_ : [n_bootstrap, 1 + 2K] replicates of coef_.
-    n_intervals_, n_excluded_ : intervals used, and left out as doublets or pauses.
-    n_iter_, converged_ : the refinements of the phase that were tried, and how the fit ended.
+    coef_ : ndarray of shape (1 + 2K,)
+        The mean, cosines and sines: `predict(phase)` is `fourier_basis(phase, K) @ coef_`.
+    bootstrap_coef_ : ndarray of shape (n_bootstrap, 1 + 2K)
+        Replicates of `coef_`.
+    period_ : float
+        The mean period without the stimulus, in seconds.
+    history_ : ndarray of shape (depth,), or None
+        The share of each earlier interval's advance that an interval inherits, the last first.
+        Negative in an adapting cell, empty if none was found, and None if none was looked for.
+    drift_scale_ : float or None
+        The time scale of the period's drift, in intervals: infinite if it has no scale or there
+        is none, and None where straight lines were used.
+    pulses_ : ndarray of shape (n_pulses, 2), or None
+        Under sparse pulses, each one's phase and the cycles that it advanced per charge.
+    points_ : ndarray of shape (n_points,), or None
+        The raw curve of the weighted average, at the centres of equal phase bins.
+    r2_ : float
+        Of the variance that drift and history leave in the intervals, the share that the curve
+        predicts in held-out folds.
+    r_, alpha_, lam_ : float
+        The choices of cross-validation.
+    rs_, alphas_, lams_ : ndarray
+        The values that were tried.
+    cv_error_ : ndarray of shape (n_rs, n_alphas, n_lams)
+        The held-out mean squared error.
+    n_intervals_, n_excluded_ : int
+        Intervals used, and left out as doublets or pauses.
+    n_iter_ : int
+        The refinements of the phase that were tried.
+    converged_ : bool
+        Whether they and every lasso settled.
+
+    References
+    ----------
+    M. Arakaki, Y. Igarashi, T. Omori and M. Okada. Sparse simultaneous estimation of
+    spike-triggered average and phase response curve (in Japanese).
+
+    Examples
+    --------
+    >>> from neurofast.prc import PhaseResponse, SpikeResponseModel
+    >>> stimulus, spikes = SpikeResponseModel().simulate(300, dt=1e-4, random_state=0)
+    >>> fit = PhaseResponse().fit(stimulus, spikes, dt=1e-4)
+    >>> bool(fit.predict(0.85) > fit.predict(0.2))
+    True
     """
 
     _state = State(
         "coef_ period_ points_ bootstrap_coef_ n_iter_ converged_ r_ alpha_ lam_ rs_ alphas_ lams_ "
-        "cv_error_ r2_ n_intervals_ n_excluded_ _advances"
+        "cv_error_ r2_ n_intervals_ n_excluded_ _advances history_ drift_scale_ pulses_ _history"
     )
 
     def __init__(
@@ -94,6 +153,7 @@ class PhaseResponse(Estimator):
         r: ArrayLike | None = None,
         cv: int = 10,
         n_points: int = 100,
+        history: int | None = None,
         drift_window: int | None = None,
         zero_at_spike: bool | None = None,
         n_bootstrap: int = 200,
@@ -110,6 +170,7 @@ class PhaseResponse(Estimator):
         self.r = r
         self.cv = cv
         self.n_points = n_points
+        self.history = history
         self.drift_window = drift_window
         self.zero_at_spike = zero_at_spike
         self.n_bootstrap = n_bootstrap
@@ -129,11 +190,24 @@ class PhaseResponse(Estimator):
     ) -> Self:
         """Fit to one sweep, or to a list of stimuli and a list of spike times.
 
-        Sample j of `stimulus` lasts from t_start + j dt for dt seconds. It is read in pieces, so
-        it may be a memory map or an HDF5 data set. One stimulus may serve several sweeps.
+        Parameters
+        ----------
+        stimulus : array-like, signal object, or a list of them
+            The injected current. It is read in pieces, so it may be a memory map or an HDF5 data
+            set. A Neo, pynapple or SpikeInterface signal brings its own `dt` and `t_start`. One
+            stimulus may serve several sweeps.
+        spike_times : array-like, spike object, signal object, or a list of them
+            Seconds on the clock of the stimulus. A signal is taken for the voltage, whose spikes
+            are detected.
+        dt : float, optional
+            The seconds that each sample lasts. An array needs it.
+        t_start : float or array-like, optional
+            When the first sample begins, for all sweeps or for each. An array starts at 0.
 
-        A Neo, pynapple or SpikeInterface signal brings its own dt and t_start; an array starts
-        at 0. Such a signal in place of `spike_times` is the voltage, whose spikes are detected.
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         grid, rng = self._checked_grid(), random_generator(self.random_state)
         intervals = self._intervals(stimulus, spike_times, dt, t_start)
@@ -142,36 +216,20 @@ class PhaseResponse(Estimator):
         if grid.n_folds > most:
             raise ValueError(f"cv must be at most {most} for {len(intervals)} intervals.")
         n_blocks = most - most % grid.n_folds
+        solve = self._regress if self.method == "regression" else self._average
         with single_threaded_blas():
-            if self.method == "regression":
-                points = None
-                fit, periods, n_iter = regress(
-                    intervals,
-                    int(self.n_harmonics),
-                    n_blocks,
-                    grid,
-                    self.zero_at_spike,
-                    int(self.max_iter),
-                    self.tol,
-                    self.n_jobs,
-                )
-            else:
-                fit, points = self._average(intervals, n_blocks, grid)
-                periods, n_iter = intervals.periods, 0
-            replicates, converged = bootstrap(fit, int(self.n_bootstrap), rng, self.n_jobs)
-            predicted = advances(intervals, predict_lengths(intervals, fit.fold_coefs, periods))
-        observed = advances(intervals, intervals.lengths)
+            fit, observed, predicted = solve(intervals, n_blocks, grid, rng)
 
-        self.coef_, self.period_ = fit.coef, float(periods.mean() * intervals.dt)
-        self.points_, self.bootstrap_coef_ = points, replicates
-        self.n_iter_, self.converged_ = n_iter, bool(fit.converged and converged)
+        self.coef_, self.converged_ = fit.coef, bool(fit.converged)
         self.r_, self.alpha_, self.lam_ = fit.r, fit.alpha, fit.lam
         self.rs_, self.alphas_, self.lams_ = grid.rs, grid.alphas, fit.lams
         self.cv_error_, self.r2_ = fit.errors.mean(axis=0), explained(observed, predicted)
         self.n_intervals_, self.n_excluded_ = len(intervals), intervals.n_unusual
         stride = 1 + len(intervals) // _PLOTTED_INTERVALS
         self._advances = np.array([predicted[::stride], observed[::stride]])
-        self._warn_of_misfit(observed.std())
+        inherited = 0 if self.history_ is None else self.history_.sum()
+        for message in misfits(intervals, self.r2_, observed.std(), inherited):
+            warnings.warn(message, stacklevel=2)
         if not self.converged_:
             warnings.warn(
                 "The curve had not settled when the fit ended; raise max_iter, tol or lam.",
@@ -179,22 +237,6 @@ class PhaseResponse(Estimator):
                 stacklevel=2,
             )
         return self
-
-    def predict(self, phase: ArrayLike) -> FloatArray:
-        """Cycles advanced per (stimulus unit × s), at phases in [0, 1] since the last spike."""
-        return self._basis(phase) @ self.coef_
-
-    def confidence_band(
-        self, phase: ArrayLike, *, level: float = 0.95
-    ) -> tuple[FloatArray, FloatArray]:
-        """The lower and upper ends of a pointwise bootstrap band around `predict`."""
-        basis = self._basis(phase)
-        level = fraction(level, "level")
-        if not len(self.bootstrap_coef_):
-            raise ValueError("This fit has no bootstrap; fit again with n_bootstrap=200.")
-        shares = (1 - level) / 2, (1 + level) / 2
-        lower, upper = np.quantile(basis @ self.bootstrap_coef_.T, shares, axis=-1)
-        return np.minimum(lower, basis @ self.coef_), np.maximum(upper, basis @ self.coef_)
 
     def score(
         self,
@@ -204,9 +246,23 @@ class PhaseResponse(Estimator):
         *,
         t_start: ArrayLike | None = None,
     ) -> float:
-        """R² of a recording's intervals about their drift, each predicted from its first spike."""
+        """How well the curve predicts another recording, each interval from its first spike.
+
+        Parameters
+        ----------
+        stimulus, spike_times, dt, t_start
+            The recording, as for `fit`.
+
+        Returns
+        -------
+        float
+            R²: of the variance that drift and history leave, the share that the curve predicts.
+        """
         check_is_fitted(self)
         intervals = self._intervals(stimulus, spike_times, dt, t_start)
+        if self._history is not None:
+            periods = History.restored(self._history).free_periods(intervals)
+            return explained(*forecast(intervals, self.coef_[None], periods))
         predicted = predict_lengths(intervals, self.coef_[None], intervals.periods)
         # The trend of the errors corrects the period, which the stimulus may have shifted.
         trend = intervals.lines(intervals.trends(intervals.lengths - predicted))
@@ -215,21 +271,24 @@ class PhaseResponse(Estimator):
         return explained(advances(intervals, intervals.lengths), advances(intervals, predicted))
 
     def plot(self) -> "Figure":
-        """The curve with its band, the cross-validated error, and the held-out intervals."""
+        """Draw the curves with their bands, the cross-validated error and the held-out intervals.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Its first panel is the first-order curve, with each pulse's advance if there are any.
+        """
         check_is_fitted(self)
+        banded = self._kinds() if len(self.bootstrap_coef_) else ()
         view = self._view(
             CurveView,
             method=self.method,
-            curve=self.predict(PHASES),
-            band=self.confidence_band(PHASES) if len(self.bootstrap_coef_) else None,
+            curves={kind: self.predict(PHASES, kind=kind) for kind in self._kinds()},
+            bands={kind: self.confidence_band(PHASES, kind=kind) for kind in banded},
             advances=self._advances,
             mixes_averages=self.method in JOINT_METHODS,
         )
         return plot_prc(view)
-
-    def _basis(self, phase: ArrayLike) -> FloatArray:
-        check_is_fitted(self, "coef_")
-        return fourier_basis(finite_array(phase, "phase", range(4)), len(self.coef_) // 2)
 
     def _intervals(self, stimulus: Any, spike_times: Any, dt: Any, t_start: Any) -> Intervals:
         window = self.drift_window
@@ -237,12 +296,33 @@ class PhaseResponse(Estimator):
             window = 50 if self.method == "regression" else 200
         window = whole_number(window, "drift_window", MIN_INTERVALS)
         sweeps, dt = as_sweeps(stimulus, spike_times, dt, t_start)
-        return Intervals(sweeps, dt, window, self.n_jobs, self.progress)
+        fixed = self.drift_window is not None
+        return Intervals(sweeps, dt, window, self.n_jobs, self.progress, fixed)
+
+    def _regress(
+        self, intervals: Intervals, n_blocks: int, grid: Grid, rng: np.random.Generator
+    ) -> tuple[Selection, FloatArray, FloatArray]:
+        """The fit, and the observed and predicted advances. Sets what is the method's own."""
+        depth = None if self.history is None else int(self.history)
+        order, max_iter = int(self.n_harmonics), int(self.max_iter)
+        options = Options(order, depth, self.zero_at_spike, max_iter, self.tol, self.n_jobs)
+        found = regress(intervals, n_blocks, grid, options)
+        replicates, converged = bootstrap(found.for_bands(), int(self.n_bootstrap), rng, self.n_jobs)
+        fit, width, series = found.fit, len(found.curve), to_fourier(order).T
+        history = History(found.wide, fit.coef, replicates, found.refined, intervals.n_sweeps)
+        self._history, self.bootstrap_coef_ = history.saved(), replicates[:, :width] @ series
+        self.history_ = None if depth == 0 else found.memory.weights(fit.coef[width:])
+        self.drift_scale_ = found.memory.scale if self.drift_window is None else None
+        self.period_ = float(found.periods.mean() * intervals.dt)
+        self.points_, self.n_iter_ = None, found.n_iter
+        self.pulses_ = measured_pulses(intervals, found.periods)
+        fit.coef, fit.converged = found.curve @ series, fit.converged and converged
+        return fit, *forecast(intervals, fit.fold_coefs[:, :width] @ series, found.periods)
 
     def _average(
-        self, intervals: Intervals, n_blocks: int, grid: Grid
-    ) -> tuple[Selection, FloatArray]:
-        """The fit, and the raw WSTA curve."""
+        self, intervals: Intervals, n_blocks: int, grid: Grid, rng: np.random.Generator
+    ) -> tuple[Selection, FloatArray, FloatArray]:
+        """As `_regress`."""
         averages = Averages(intervals, int(self.n_points), n_blocks, own_interval=True)
         if not averages.is_white():
             warnings.warn(
@@ -251,7 +331,14 @@ class PhaseResponse(Estimator):
                 stacklevel=3,
             )
         problem = AveragingProblem(intervals, averages, int(self.n_harmonics))
-        return select(problem, grid, self.n_jobs), problem.points.sum(axis=0) / len(intervals)
+        fit = select(problem, grid, self.n_jobs)
+        self.bootstrap_coef_, converged = bootstrap(fit, int(self.n_bootstrap), rng, self.n_jobs)
+        self._history = self.history_ = self.drift_scale_ = self.pulses_ = None
+        self.period_ = float(intervals.periods.mean() * intervals.dt)
+        self.points_, self.n_iter_ = problem.points.sum(axis=0) / len(intervals), 0
+        fit.converged &= converged
+        predicted = predict_lengths(intervals, fit.fold_coefs, intervals.periods)
+        return fit, advances(intervals, intervals.lengths), advances(intervals, predicted)
 
     def _checked_grid(self) -> Grid:
         one_of(self.method, "method", METHODS)
@@ -261,6 +348,10 @@ class PhaseResponse(Estimator):
             whole_number(self.n_points, "n_points", 2 * n_harmonics + 1, MAX_POINTS)
             if pinned:
                 raise ValueError("zero_at_spike needs method='regression'.")
+        if self.history is not None:
+            depth = whole_number(self.history, "history", 0, _MAX_HISTORY)
+            if depth and self.method != "regression":
+                raise ValueError("history needs method='regression'.")
         if self.r is not None and self.method not in JOINT_METHODS:
             raise ValueError("r weighs the two averages of method='joint'; use that, or r=None.")
         whole_number(self.n_bootstrap, "n_bootstrap", 0, _MAX_BOOTSTRAP)
@@ -277,35 +368,6 @@ class PhaseResponse(Estimator):
             lams,
             whole_number(self.cv, "cv", 2),
         )
-
-    def _warn_of_misfit(self, spread: float) -> None:
-        """`spread` is the RMS advance in cycles, which R² splits into a driven part and jitter."""
-        share = max(self.r2_, 0)
-        driven, jitter = spread * share**0.5, spread * (1 - share) ** 0.5
-        excluded = self.n_excluded_ / (self.n_excluded_ + self.n_intervals_)
-        messages = []
-        if excluded > 0.1 or jitter > 0.2:
-            messages.append(
-                f"The cell is no regular oscillator: {excluded:.0%} of its intervals are doublets "
-                f"or pauses, and the rest jitter by {jitter:.0%}. Select a steadily firing stretch."
-            )
-        elif excluded > 0.01:
-            messages.append(
-                f"{self.n_excluded_} intervals were left out as doublets or pauses; "
-                "check the spike detection."
-            )
-        if driven > 0.1:
-            messages.append(
-                f"The stimulus is too strong: it moves spikes by {driven:.0%} of a period, so the "
-                "curve may not be the infinitesimal one. Aim for under 10%."
-            )
-        if self.r2_ <= 0:
-            messages.append(
-                "The curve predicts nothing of held-out intervals; check that stimulus and "
-                "spike_times share a clock, or record more spikes."
-            )
-        for message in messages:
-            warnings.warn(message, stacklevel=3)
 
 
 def _values(given: ArrayLike, name: str, most: float) -> FloatArray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from neurofast._core.checks import FloatArray, IntArray
 from neurofast._core.threads import map_threads, progress_bar
+from neurofast.prc._filters import GAP, LINE, START, SWEEP
 from neurofast.prc._sweeps import PIECE, Sweep
 
 Result = TypeVar("Result")
@@ -24,6 +25,7 @@ class Intervals:
 
     They are cut into segments of about `drift_window`, each with its own straight-line trend of
     the period. A long sweep has segments of its own, and neighbouring short ones share theirs.
+    `events` flags where the series breaks; with `fixed_lines`, also where each segment begins.
     """
 
     def __init__(
@@ -33,6 +35,7 @@ class Intervals:
         drift_window: int,
         n_jobs: int | None = None,
         progress: bool | None = False,
+        fixed_lines: bool = False,
     ) -> None:
         self.dt, self._n_jobs, self._progress = dt, n_jobs, progress
         self._sweeps = [sweep for sweep in sweeps if len(sweep.spikes) > 1]
@@ -54,18 +57,27 @@ class Intervals:
         counts = np.add.reduceat(usual, np.cumsum(counts) - counts, dtype=np.int64)
         self._sweep_edges = np.concatenate([[0], np.cumsum(counts)])
         self._edges = _segments(counts, drift_window)
-        self.n_segments = len(self._edges) - 1
+        self.n_segments, self.n_sweeps = len(self._edges) - 1, len(self._sweeps)
+        self.events = np.where(np.append(False, usual[:-1])[usual], 0, GAP).astype(np.uint8)
+        self.events[self._sweep_edges[:-1][counts > 0]] |= GAP | SWEEP
+        self.events[self._edges[:-1]] |= LINE * fixed_lines
+        self.events[0] |= int(START)
         self.periods = self.bounded(self.lengths - self.detrend(self.lengths))
         self._means, self._rests = np.zeros((2, len(counts)))
-        self._varies = False
+        self._n_pulsed, self.peak = 0, 0.0
         for first, last in pairwise(_runs(counts)):
             self._measure_levels(first, last)
 
     def __len__(self) -> int:
         return len(self.lengths)
 
+    @property
+    def is_pulsed(self) -> bool:
+        """Whether in most sweeps the stimulus mostly rests. `peak` is its greatest range."""
+        return 2 * self._n_pulsed > self.n_sweeps
+
     def require_stimulus(self) -> None:
-        if not self._varies:
+        if not self.peak:
             raise ValueError("stimulus is constant between the spikes; a curve needs it to vary.")
 
     def bounded(self, periods: FloatArray) -> FloatArray:
@@ -143,7 +155,7 @@ class Intervals:
                 if spread > _LARGEST:
                     raise ValueError(f"stimulus varies by {spread:.1e}; rescale it to usual units.")
                 total, count = total + piece.sum(), count + len(piece)
-                self._varies = self._varies or bool(spread)
+                self.peak = max(self.peak, float(spread))
                 # Steps of the golden ratio do not lock to a periodic stimulus.
                 places = np.arange(1 + len(piece) // stride) * 0.6180339887498949 % 1
                 probes.append(piece[(places * len(piece)).astype(np.int64)])
@@ -154,6 +166,7 @@ class Intervals:
         self._means[first:last] = self._rests[first:last] = total / count
         if resting.mean() > 0.7:
             self._rests[first:last] = probe[resting].mean()
+            self._n_pulsed += last - first
 
 
 def _require(count: int, what: str) -> None:

@@ -51,6 +51,14 @@ def advances(intervals: Intervals, lengths: FloatArray) -> FloatArray:
     return -intervals.detrend(lengths) / intervals.periods
 
 
+def forecast(
+    intervals: Intervals, coefs: FloatArray, periods: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The observed and the predicted advances over `periods`, each about its slow trend."""
+    predicted = predict_lengths(intervals, coefs, periods)
+    return -intervals.detrend(intervals.lengths / periods), -intervals.detrend(predicted / periods)
+
+
 def explained(observed: FloatArray, predicted: FloatArray) -> float:
     """R² of the advances; 0 where there is nothing to explain."""
     total, errors = observed @ observed, observed - predicted

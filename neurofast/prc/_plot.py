@@ -14,17 +14,19 @@ if TYPE_CHECKING:
 
 
 PHASES = np.linspace(0, 1, 401)
+_MOST_PULSES = 20_000
 
 
 class CurveView(NamedTuple):
-    """The curve and its band at PHASES, and what else is drawn of the fit."""
+    """The curves and their bands, by kind, at PHASES, and what else is drawn of the fit."""
 
     method: str
-    curve: FloatArray
-    band: tuple[FloatArray, FloatArray] | None
+    curves: dict[str, FloatArray]
+    bands: dict[str, tuple[FloatArray, FloatArray]]
     advances: FloatArray  # [(predicted, observed), interval]
     mixes_averages: bool
     points: FloatArray | None
+    pulses: FloatArray | None
     period: float
     n_intervals: int
     r2: float
@@ -38,8 +40,13 @@ class CurveView(NamedTuple):
 
 
 def plot_prc(fit: CurveView) -> "Figure":
-    figure = new_figure(12, 3.7)
-    curve, surface, intervals = figure.subplots(1, 3, width_ratios=[4, 3.5, 3])
+    if len(fit.curves) > 1:
+        figure = new_figure(10, 7.2)
+        curve, later, surface, intervals = figure.subplots(2, 2).flat
+        _draw_later_curves(later, fit)
+    else:
+        figure = new_figure(12, 3.7)
+        curve, surface, intervals = figure.subplots(1, 3, width_ratios=[4, 3.5, 3])
     _draw_curve(curve, fit)
     _draw_surface(surface, fit)
     intervals.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
@@ -57,16 +64,54 @@ def _draw_curve(axes: "Axes", fit: CurveView) -> None:
     axes.axhline(0, color="0.6", linewidth=0.8)
     if fit.points is not None:
         axes.plot(bin_centres(len(fit.points)), fit.points, ".", color="0.6", label="WSTA")
-    if fit.band is not None:
-        axes.fill_between(PHASES, *fit.band, alpha=0.3, linewidth=0, label="95% band")
-    axes.plot(PHASES, fit.curve, label=f"fit ({fit.method})")
+    if fit.pulses is not None:
+        shown = fit.pulses[:: 1 + len(fit.pulses) // _MOST_PULSES]
+        axes.plot(*shown.T, ".", color="0.6", markersize=4, label="each pulse", zorder=0.5)
+    if fit.bands:
+        axes.fill_between(PHASES, *fit.bands["first"], alpha=0.3, linewidth=0, label="95% band")
+    axes.plot(PHASES, fit.curves["first"], label=f"first order ({fit.method})")
     axes.set(
-        xlim=(0, 1),
+        xlim=(0, 1 if fit.pulses is None else max(fit.pulses[:, 0].max(), 1)),
         xlabel="phase since the last spike",
         ylabel="advance (cycles per stimulus unit × s)",
         title=f"Period {1e3 * fit.period:.4g} ms, {fit.n_intervals:,} intervals",
     )
     axes.legend(frameon=False)
+
+
+def _draw_later_curves(axes: "Axes", fit: CurveView) -> None:
+    axes.axhline(0, color="0.6", linewidth=0.8)
+    axes.plot(PHASES, fit.curves["first"], ":", label="first order")
+    for kind, color, label in ("second", "C1", "second order"), ("lasting", "C2", "lasting shift"):
+        if fit.bands:
+            axes.fill_between(PHASES, *fit.bands[kind], color=color, alpha=0.3, linewidth=0)
+        axes.plot(PHASES, fit.curves[kind], color=color, label=label)
+    axes.set(xlim=(0, 1), xlabel="phase since the last spike", title="The intervals that follow")
+    axes.legend(frameon=False)
+
+
+def plot_interaction(
+    lags: FloatArray,
+    h: FloatArray,
+    band: tuple[FloatArray, FloatArray] | None,
+    lag_rate: FloatArray,
+    stable_lags: FloatArray,
+    support: FloatArray,
+) -> "Figure":
+    figure = new_figure(9, 3.7)
+    left, right = figure.subplots(1, 2)
+    if band is not None:
+        left.fill_between(lags, *band, alpha=0.3, linewidth=0)
+    left.plot(lags, h)
+    left.set(xlabel="lag behind the partner (cycles)", ylabel="H (Hz)", title="Interaction function")
+    right.axhline(0, color="0.6", linewidth=0.8)
+    right.plot(lags, lag_rate)
+    right.plot(stable_lags, 0 * stable_lags, "ko")
+    for lag, share in zip(stable_lags, support, strict=True):
+        if not np.isnan(share):
+            right.annotate(f"{share:.0%}", (lag, 0), (4, 6), textcoords="offset points")
+    right.set(xlabel="lag (cycles)", ylabel="growth of the lag (cycles/s)", title="Stable lags")
+    return figure
 
 
 def _draw_surface(axes: "Axes", fit: CurveView) -> None:

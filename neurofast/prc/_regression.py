@@ -1,92 +1,63 @@
-"""Regression of each interval's phase advance on its own stimulus."""
+"""Regression of each interval's phase advance on its own stimulus and on its past."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from neurofast._core.checks import FloatArray
-from neurofast.prc._basis import bin_centres, fourier_basis, penalty_weights, shapes
-from neurofast.prc._charge import binned_charge
+from neurofast.prc._basis import N_LEGENDRE, penalty_weights, shapes
+from neurofast.prc._charges import Charges
 from neurofast.prc._intervals import Intervals
-from neurofast.prc._oscillator import max_step, n_cells, node_basis
-from neurofast.prc._phase import final_phase
+from neurofast.prc._memory import Memory, Whitener
+from neurofast.prc._memory_search import RIDGE, choose_memory, widened
 from neurofast.prc._selection import Grid, Selection, clearly_less, select
 
 _LEAK = 0.5  # see RegressionProblem.least_lam
 _INVISIBLE = 1e-4  # share of the stimulus's power in its strongest direction
 _WEAK_ADVANCE = 0.03  # cycles, RMS; below it, refining the phase gains next to nothing
-_PERIOD_SHIFT = 0.005
+_PERIOD_SHIFT = 0.01  # RMS
 
 
 class Moments:
-    """Each block's sum of zz', for z an interval's Fourier charges and advance, detrended.
+    """Each block's sum of zz', for z a row of `Charges` less what the drift predicts of it."""
 
-    Without `coef`, the phase is taken to grow evenly through each interval. With it, the phase
-    follows that curve, and z is the Gauss-Newton linearisation of the phase at the next spike.
-    """
-
-    def __init__(
-        self,
-        intervals: Intervals,
-        n_harmonics: int,
-        n_blocks: int,
-        periods: FloatArray,
-        coef: FloatArray | None = None,
-    ) -> None:
-        self._intervals, self._periods = intervals, periods
-        n_bins, width = n_cells(n_harmonics), 2 + 2 * n_harmonics
-        bins = fourier_basis(bin_centres(n_bins), n_harmonics) * intervals.dt
-        nodes = node_basis(n_harmonics, intervals.dt)
-
-        def batch(rows: slice) -> tuple[FloatArray, list[tuple[int, FloatArray]]]:
-            starts, lengths, period = intervals.starts[rows], intervals.lengths[rows], periods[rows]
-            z = np.empty((len(starts), width))
-            for own, piece, first, last in intervals.pieces(
-                rows, starts, starts + lengths, from_rest=True
-            ):
-                if coef is None:
-                    z[own, :-1] = binned_charge(piece, first, last, n_bins) @ bins
-                    z[own, -1] = 1 - lengths[own] / period[own]
-                else:
-                    phase, gradient = final_phase(
-                        piece, first, last, 1 / period[own], nodes @ coef, max_step(n_harmonics)
-                    )
-                    z[own, :-1] = gradient @ nodes
-                    z[own, -1] = 1 - phase + z[own, :-1] @ coef
-            trends = intervals.trends(z, rows)
-            z -= intervals.lines(trends, rows)
-            return trends, [(b, z[part].T @ z[part]) for b, part in intervals.parts(n_blocks, rows)]
-
+    def __init__(self, charges: Charges, memory: Memory, n_blocks: int) -> None:
+        intervals, self.memory, self.n_charges = charges.intervals, memory, charges.width
+        width = charges.width + memory.n_past + memory.n_carried + 1
+        whiten, variances = Whitener(memory, width), np.empty(len(intervals))
         self.sizes = np.diff(intervals.part_edges(n_blocks)).astype(float)
-        self.sums, trends = np.zeros((n_blocks, width, width)), []
-        for _, (trend, sums) in intervals.batches(batch, "Regressing"):
-            trends.append(trend)
-            for block, products in sums:
-                self.sums[block] += products
-        self._trends = trends
+        self.sums = np.zeros((n_blocks, width, width))
+        for rows, z in charges.rows(memory):
+            white, variances[rows] = whiten(z, intervals.events[rows])
+            for block, part in intervals.parts(n_blocks, rows):
+                self.sums[block] += white[part].T @ white[part]
+        self.sums *= np.median(variances)  # back to cycles
+        self.mean = self.sums.sum(axis=0) / len(intervals)
+        carried = np.arange(width - 1 - memory.n_carried, width - 1)
+        self.sums[:, carried, carried] += RIDGE * self.mean[0, 0] * self.sizes[:, None]
 
-    def free_periods(self, coef: FloatArray) -> FloatArray:
-        """Each interval's period without the stimulus, if the curve is `coef`."""
-        unexplained = np.concatenate([trend @ np.append(-coef, 1) for trend in self._trends])
-        return self._intervals.bounded(self._periods * (1 - self._intervals.lines(unexplained)))
-
-    def blindness(self) -> float:
-        """Near 1 if some curve in the basis is all but invisible to the stimulus, else near 0."""
-        powers = np.linalg.eigvalsh(self.sums.sum(axis=0)[:-1, :-1])
-        return 1 / (1 + powers[0] / (_INVISIBLE * powers[-1])) if powers[0] > 0 else 1.0
+        # Near 1 if some Fourier series is all but invisible to the stimulus, else near 0.
+        n_fourier = charges.width - N_LEGENDRE
+        least, *_, most = np.linalg.eigvalsh(self.mean[:n_fourier, :n_fourier])
+        self.blindness = 1 / (1 + least / (_INVISIBLE * most)) if least > 0 else 1.0
 
 
 class RegressionProblem:
-    """The advance on the Fourier charges, and on two shapes that need not join up at the spike."""
+    """The advance on the curve's shapes, and on the terms of `memory`, which are not penalised."""
 
-    def __init__(self, moments: Moments, zero_at_spike: bool) -> None:
-        n_harmonics = moments.sums.shape[1] // 2 - 1
-        self.shapes = shapes(n_harmonics, zero_at_spike)
-        self.orders = np.append(penalty_weights(n_harmonics, 1)[1:], [1, 1])
-        self.sizes = moments.sizes
+    def __init__(self, moments: Moments, memory: Memory, zero_at_spike: bool) -> None:
+        n_harmonics, held = (moments.n_charges - N_LEGENDRE) // 2, moments.memory
+        self.moments, self.zero_at_spike, self.sizes = moments, zero_at_spike, moments.sizes
+        own = shapes(n_harmonics, zero_at_spike)
+        past = np.eye(held.n_past, memory.n_past), np.eye(held.n_carried, memory.n_carried)
+        self.n_free = 1 + memory.n_past + memory.n_carried
+        self.shapes = np.roll(block_diag(own, *past), self.n_free - 1, axis=1)
+        self.orders = np.ones(own.shape[1] - 1)
+        self.orders[: 2 * n_harmonics] = penalty_weights(n_harmonics, 1)[1:]
         lift = block_diag(self.shapes, 1)
         self._sums = lift.T @ moments.sums @ lift
-        self._charge = np.sqrt(moments.sums[:, 0, 0].sum() / self.sizes.sum())
-        self._blindness = moments.blindness()
 
     def training(self, counts: FloatArray, r: float = 1) -> FloatArray:
         return np.tensordot(counts / (counts @ self.sizes)[:, None], self._sums, 1)
@@ -98,45 +69,75 @@ class RegressionProblem:
         # An interval's charges depend on its own length, so its jitter correlates with them by
         # up to about error × charge. More data do not shrink that, and held-out folds share it.
         # It does harm only in curves that the stimulus itself barely reaches.
-        return _LEAK * error * self._charge * self._blindness
+        return _LEAK * error * np.sqrt(self.moments.mean[0, 0]) * self.moments.blindness
 
 
-def regress(
-    intervals: Intervals,
-    n_harmonics: int,
-    n_blocks: int,
-    grid: Grid,
-    zero_at_spike: bool | None,
-    max_iter: int,
-    tol: float,
-    n_jobs: int | None,
-) -> tuple[Selection, FloatArray, int]:
-    """The fit, each interval's period without the stimulus, and the refinements tried."""
+class Regression(NamedTuple):
+    """A fit, whose coefficients weigh `full_basis` and then the terms of `wide`."""
 
-    def fit_to(periods: FloatArray, coef: FloatArray | None) -> tuple[Selection, FloatArray]:
-        moments = Moments(intervals, n_harmonics, n_blocks, periods, coef)
-        fit = select(RegressionProblem(moments, bool(zero_at_spike)), grid, n_jobs)
-        if zero_at_spike is None and moments.blindness() > 0.5:
-            pinned = select(RegressionProblem(moments, True), grid, n_jobs)
-            fit = min(pinned, fit, key=lambda one: one.error.mean())
-        return fit, moments.free_periods(fit.coef)
+    fit: Selection
+    problem: RegressionProblem
+    periods: FloatArray  # of each interval, without its own stimulus
+    memory: Memory  # whose terms were fitted; the others are 0
+    refined: bool = False
+    n_iter: int = 0
 
-    even, periods = fit_to(intervals.periods, None)
-    if abs(periods.mean() / intervals.periods.mean() - 1) > _PERIOD_SHIFT:
-        even, periods = fit_to(periods, None)  # pulses of one sign moved the mean interval
-    variance = even.problem.testing(np.ones((1, n_blocks)))[0, -1, -1]
-    if variance - even.error.mean() < _WEAK_ADVANCE**2 or max_iter == 0:
-        return even, periods, 0
+    @property
+    def wide(self) -> Memory:
+        return self.problem.moments.memory
 
-    fit, free, n_iter = even, periods, 0
+    @property
+    def curve(self) -> FloatArray:
+        return self.fit.coef[: self.problem.moments.n_charges]
+
+    def for_bands(self) -> Selection:
+        """The same choices, with every term of `wide`."""
+        problem = RegressionProblem(self.problem.moments, self.wide, self.problem.zero_at_spike)
+        return replace(self.fit, problem=problem)
+
+
+class Options(NamedTuple):
+    n_harmonics: int
+    depth: int | None
+    zero_at_spike: bool | None
+    max_iter: int
+    tol: float
+    n_jobs: int | None
+
+
+def regress(intervals: Intervals, n_blocks: int, grid: Grid, options: Options) -> Regression:
+    """Choose the memory, fit with an even phase, and refine the phase if that may pay."""
+    n_harmonics, depth, zero_at_spike, max_iter, tol, n_jobs = options
+
+    def fit_to(charges: Charges, memory: Memory) -> Regression:
+        wide = widened(memory, len(intervals), depth)
+        moments = Moments(charges, wide, n_blocks)
+        undecided = zero_at_spike is None and moments.blindness > 0.5
+        pins = [True, False] if undecided else [bool(zero_at_spike)]
+        problems = [RegressionProblem(moments, memory, pinned) for pinned in pins]
+        fits = [(select(problem, grid, n_jobs), problem) for problem in problems]
+        fit, problem = min(fits, key=lambda one: one[0].error.mean())
+        return Regression(fit, problem, charges.free_periods(wide, fit.coef), memory)
+
+    charges = Charges(intervals, n_harmonics, intervals.periods)
+    even = fit_to(charges, choose_memory(charges.sample(), depth))
+    if np.mean((even.periods / intervals.periods - 1) ** 2) > _PERIOD_SHIFT**2:
+        charges.periods = even.periods
+        even = fit_to(charges, choose_memory(charges.sample(), depth, even.memory))
+    width = charges.width
+    driven = even.curve @ even.problem.moments.mean[:width, :width] @ even.curve
+    if max_iter == 0 or (driven < _WEAK_ADVANCE**2 and not intervals.is_pulsed):
+        return even
+
+    best, n_iter = even, 0
     for n_iter in range(1, max_iter + 1):
-        refined, next_free = fit_to(free, fit.coef)
-        if n_iter > 1 and refined.error.mean() >= fit.error.mean():
+        refined = fit_to(Charges(intervals, n_harmonics, best.periods, best.curve), even.memory)
+        if n_iter > 1 and refined.fit.error.mean() >= best.fit.error.mean():
             break
-        change = np.linalg.norm(refined.coef - fit.coef)
-        fit, free = refined, next_free
-        if change <= tol * np.linalg.norm(fit.coef):
+        change = np.linalg.norm(refined.curve - best.curve)
+        best = refined._replace(refined=True)
+        if change <= tol * np.linalg.norm(best.curve):
             break
     else:
-        fit.converged = False
-    return (fit, free, n_iter) if clearly_less(fit.error, even.error) else (even, periods, n_iter)
+        best.fit.converged = False
+    return (best if clearly_less(best.fit.error, even.fit.error) else even)._replace(n_iter=n_iter)

@@ -19,7 +19,8 @@ class Problem(Protocol):
     """Least squares on consecutive blocks of intervals, which can be left out or repeated."""
 
     sizes: FloatArray  # [block] intervals
-    shapes: FloatArray  # [Fourier coefficient, column]; the first column is not penalised
+    shapes: FloatArray  # [coefficient, column]
+    n_free: int  # the first columns, which are not penalised
     orders: FloatArray  # the k of each later column
 
     def training(self, counts: FloatArray, r: float) -> FloatArray:
@@ -49,7 +50,7 @@ class Selection:
     lam: float
     least_lam: float  # that can be trusted at this α
     error: FloatArray  # [fold] at the choice
-    coef: FloatArray  # Fourier coefficients
+    coef: FloatArray
     fold_coefs: FloatArray  # [fold, coefficient], each fitted without its fold
     converged: bool
 
@@ -67,7 +68,7 @@ def cross_validate(
     held = fold_blocks(len(problem.sizes), grid.n_folds)
     tests, errors, converged = problem.testing(held), [], True
     for r in grid.rs:
-        lassos = MomentLassos(problem.training(1 - held, r), GAP)
+        lassos = MomentLassos(problem.training(1 - held, r), GAP, problem.n_free)
         errors.append(lassos.errors(tests, weights, lams, n_jobs))
         converged &= lassos.converged
     return np.stack(errors, axis=1), converged
@@ -77,7 +78,8 @@ def lam_grid(problem: Problem, grid: Grid) -> FloatArray:
     if grid.lams is not None:
         return grid.lams
     everything = np.ones((1, len(problem.sizes)))
-    lassos = MomentLassos(np.concatenate([problem.training(everything, r) for r in grid.rs]), GAP)
+    moments = np.concatenate([problem.training(everything, r) for r in grid.rs])
+    lassos = MomentLassos(moments, GAP, problem.n_free)
     return (lassos.largest_lam(problem.orders ** grid.alphas[:, None]) or 1.0) * _LAM_SHARES
 
 
@@ -137,16 +139,16 @@ def bootstrap(
 def refit(
     problem: Problem, counts: FloatArray, r: float, alpha: float, lam: float, n_jobs: int | None
 ) -> tuple[FloatArray, bool]:
-    """Fourier coefficients for each row of counts [fit, block], and whether all converged."""
+    """Coefficients for each row of counts [fit, block], and whether all converged."""
     if not len(counts):
         return np.empty((0, len(problem.shapes))), True
     weights = problem.orders[None] ** alpha
     # The fits are alike, so one is reached along a path and all start from it.
-    first = MomentLassos(problem.training(counts[:1], r), GAP)
+    first = MomentLassos(problem.training(counts[:1], r), GAP, problem.n_free)
     near = first.paths(weights, lam * np.array([27.0, 9, 3, 1]))[0, 0, -1]
 
     def solve(rows: FloatArray) -> tuple[FloatArray, bool]:
-        lassos = MomentLassos(problem.training(rows, r), GAP)
+        lassos = MomentLassos(problem.training(rows, r), GAP, problem.n_free)
         return lassos.paths(weights, np.array([lam]), near)[:, 0, 0], lassos.converged
 
     parts = np.split(counts, range(_REFITS, len(counts), _REFITS))
