@@ -12,6 +12,7 @@ from neurofast.cli._options import add_signal_input, read_signal_input
 from neurofast.io import Signal, read_spikes
 from neurofast.io._common.errors import reading, some
 from neurofast.io._common.paths import existing_path
+from neurofast.io._formats.abf_protocol import PROTOCOL, NoProtocolError
 from neurofast.io._formats.arrays import is_array_file, read_arrays
 from neurofast.prc._voltage import spikes_of_sweeps
 
@@ -26,7 +27,7 @@ def add_prc_input(parser: ArgumentParser) -> None:
     add_signal_input(parser)
     group = parser.add_argument_group("stimulus and spikes")
     found = "variable, series or channel (default: found by name or unit)"
-    group.add_argument("--stimulus", metavar="NAME", help=found)
+    group.add_argument("--stimulus", metavar="NAME", help=f"an ABF's protocol, or a {found}")
     source = group.add_mutually_exclusive_group()
     source.add_argument("--voltage", metavar="NAME", help=f"a second file, or a {found}")
     source.add_argument(
@@ -105,12 +106,48 @@ def _sweeps(args: Namespace, role: str, name: str | None, alone: bool) -> list[S
         if name is None or args.stream is not None:
             raise
         sweeps, name, alone = read_signal_input(args, stream=name), None, True
+    if role == "stimulus" and (sent := _from_protocol(args, sweeps[0], name)):
+        return sent
     channel = _channel(sweeps[0], role, name, alone)
     if channel is None:
         raise ValueError(
             f"{args.input}: set --{role} to one of the channels {some(sweeps[0].channel_names)}."
         )
     return [sweep.select(channel) for sweep in sweeps]
+
+
+def _from_protocol(args: Namespace, recorded: Signal, name: str | None) -> list[Signal]:
+    """The current that an ABF file's protocol sent, unless a channel is, or may be, the one."""
+    if (
+        args.input.suffix.lower() != ".abf"
+        or _channel(recorded, "stimulus", name, False) is not None
+    ):
+        return []
+    if name is None and any(map(_is_current, recorded.channel_units)):
+        return []
+    try:
+        sweeps = read_signal_input(args, stream=PROTOCOL, channels=None)
+    except ValueError as error:
+        if name == PROTOCOL or (name is None and not isinstance(error.__cause__, NoProtocolError)):
+            raise
+        return []
+    names, units = sweeps[0].channel_names, sweeps[0].channel_units
+    if name not in (None, PROTOCOL):
+        return [sweep.select(name) for sweep in sweeps] if name in names else []
+    found = [k for k, unit in enumerate(units) if _is_current(unit)]
+    if len(found) > 1:  # an output that only holds its level is no stimulus
+        found = [k for k in found if any(np.ptp(sweep[:, k]) for sweep in sweeps)]
+    if len(found) != 1:
+        raise ValueError(
+            f"{args.input}: its protocol does not send just one current; set --stimulus to one of "
+            f"the outputs {some(names)} (in {', '.join(units)}), or of the channels "
+            f"{some(recorded.channel_names)}."
+        )
+    return [sweep.select(found) for sweep in sweeps]
+
+
+def _is_current(unit: str) -> bool:
+    return re.fullmatch(_ROLES["stimulus"][1], unit) is not None
 
 
 def _channel(signal: Signal, role: str, name: str | None, alone: bool) -> str | int | None:

@@ -9,7 +9,9 @@ from sklearn.utils import assert_all_finite
 from neurofast._core.checks import FloatArray, IntArray
 
 _ROUNDING = 1e-14  # what is left of a column that a projection removed
-_LEAST_LEFT = 1e-3  # of a column's square, for a projection by subtracting squares to be exact enough
+_LEAST_LEFT = (
+    1e-3  # of a column's square, for a projection by subtracting squares to be exact enough
+)
 _CACHED = 2**15  # values that are worked on at once
 
 

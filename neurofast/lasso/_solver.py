@@ -80,7 +80,12 @@ class _Problem:
     """Three ways to fill in `coefs`, `gaps` and `n_iter`."""
 
     def __init__(
-        self, design: Design, target: FloatArray, weights: FloatArray, alphas: FloatArray, stop: Stop
+        self,
+        design: Design,
+        target: FloatArray,
+        weights: FloatArray,
+        alphas: FloatArray,
+        stop: Stop,
     ) -> None:
         self._design, self._target, self._weights = design, target, weights
         self._alphas, self._stop = alphas, stop

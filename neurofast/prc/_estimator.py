@@ -307,7 +307,9 @@ class PhaseResponse(Curves, Estimator):
         order, max_iter = int(self.n_harmonics), int(self.max_iter)
         options = Options(order, depth, self.zero_at_spike, max_iter, self.tol, self.n_jobs)
         found = regress(intervals, n_blocks, grid, options)
-        replicates, converged = bootstrap(found.for_bands(), int(self.n_bootstrap), rng, self.n_jobs)
+        replicates, converged = bootstrap(
+            found.for_bands(), int(self.n_bootstrap), rng, self.n_jobs
+        )
         fit, width, series = found.fit, len(found.curve), to_fourier(order).T
         history = History(found.wide, fit.coef, replicates, found.refined, intervals.n_sweeps)
         self._history, self.bootstrap_coef_ = history.saved(), replicates[:, :width] @ series

@@ -103,7 +103,9 @@ def plot_interaction(
     if band is not None:
         left.fill_between(lags, *band, alpha=0.3, linewidth=0)
     left.plot(lags, h)
-    left.set(xlabel="lag behind the partner (cycles)", ylabel="H (Hz)", title="Interaction function")
+    left.set(
+        xlabel="lag behind the partner (cycles)", ylabel="H (Hz)", title="Interaction function"
+    )
     right.axhline(0, color="0.6", linewidth=0.8)
     right.plot(lags, lag_rate)
     right.plot(stable_lags, 0 * stable_lags, "ko")

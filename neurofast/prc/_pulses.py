@@ -21,7 +21,11 @@ def measured_pulses(intervals: Intervals, periods: FloatArray) -> FloatArray | N
             strong = np.flatnonzero(np.abs(piece) > _EDGE * intervals.peak)
             lows, highs = strong.searchsorted(np.floor(first)), strong.searchsorted(last)
             for i in np.flatnonzero(highs > lows):
-                begin, end, period = strong[lows[i]], strong[highs[i] - 1] + 1, periods[rows][own][i]
+                begin, end, period = (
+                    strong[lows[i]],
+                    strong[highs[i] - 1] + 1,
+                    periods[rows][own][i],
+                )
                 pulse = piece[begin:end]
                 if end - begin > _WIDEST * period or abs(pulse.sum()) < np.abs(pulse).sum() / 2:
                     points.append((np.nan, np.nan))

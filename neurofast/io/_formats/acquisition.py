@@ -1,6 +1,7 @@
 """Acquisition systems' files, through Neo."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from neurofast.io._common.format import Format, Waveforms
 from neurofast.io._common.request import Request
 from neurofast.io._common.signal import Signal, make_signal
 from neurofast.io._common.units import Units
+from neurofast.io._formats.abf_protocol import PROTOCOL, protocol_sweeps
 from neurofast.io._formats.rawio import (
     neo_reader,
     open_with_neo,
@@ -75,6 +77,8 @@ def _is_waveforms(raw: Any, channel: int) -> bool:
 
 
 def _signal(path: Path, request: Request) -> list[Signal]:
+    if request.stream == PROTOCOL and neo_reader(path) == "Axon":
+        return protocol_sweeps(path, _signal(path, replace(request, stream=None)))
     raw, stream = _open(path), request.stream
     streams, channels = raw.header["signal_streams"], raw.header["signal_channels"]
     if not len(streams):

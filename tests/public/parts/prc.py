@@ -25,6 +25,8 @@ ARGUMENTS = {
     "SpikeResponseModel.spike_times": {"stimulus": STIMULUS, "dt": 2e-4},
     "SpikeResponseModel.z": {"tau": GRID},
     "PhaseResponse.confidence_band": {"phase": GRID},
+    "PhaseResponse.interaction": {"waveform": GRID, "dt": 1e-3},
+    "PhaseResponse.negative_share": {},
     "PhaseResponse.predict": {"phase": GRID},
     "PhaseResponse.score": SWEEP,
     "DALLasso.plot": {},
