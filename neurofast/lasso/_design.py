@@ -88,7 +88,7 @@ class Design:
                 X.sum_duplicates()
             data = X.data if self._is_even else X.data * self._root[X.indices]
             rows, edges = X.indices.astype(np.int64), X.indptr.astype(np.int64)
-            return np.require(data, requirements="CA"), rows, edges, scale
+            return np.require(data, requirements=["C", "A"]), rows, edges, scale
         if not self.has_columns:
             X = np.empty((n, p), order="F")
             for first in range(0, n, 128):  # in strips, which stay in the cache
@@ -109,7 +109,7 @@ class Design:
             return (self._X @ w if w.any() else 0) * self._root
 
     def correlate(self, residual: FloatArray) -> FloatArray:
-        """The product of every projected column with projected vectors [..., sample]: one pass over X."""
+        """Each projected column times projected vectors [..., sample], in one pass over X."""
         with np.errstate(invalid="ignore", over="ignore"):
             products = (self._X.T @ (self.orthogonal(residual) * self._root).T).T
         # This pass doubles as the check of X, which would otherwise cost a pass of its own.

@@ -134,7 +134,7 @@ class Curves:
         Interaction
             H with its band, and `stable_lags` with their bootstrap `support`.
         """
-        check_is_fitted(self, "coef_")  # type: ignore[arg-type]
+        check_is_fitted(self, "coef_")
         if kind is None:
             kind = self._kinds()[-1]
         curve, current = self.predict(GRID, kind=kind), finite_array(waveform, "waveform")
@@ -150,7 +150,7 @@ class Curves:
         return KINDS[:1] if self.history_ is None else KINDS
 
     def _checked_kind(self, kind: str) -> History | None:
-        check_is_fitted(self, "coef_")  # type: ignore[arg-type]
+        check_is_fitted(self, "coef_")
         one_of(kind, "kind", KINDS)
         if kind not in self._kinds():
             raise ValueError(

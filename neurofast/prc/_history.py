@@ -31,7 +31,7 @@ class History(NamedTuple):
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> Self:
-        return cls(**saved | {"memory": Memory(**saved["memory"])})
+        return cls(**saved)._replace(memory=Memory(**saved["memory"]))
 
     @property
     def n_charges(self) -> int:

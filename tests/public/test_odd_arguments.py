@@ -58,7 +58,9 @@ def test_every_public_entry_is_listed():
                 wanted |= {name} if inspect.signature(value).parameters else set()
                 continue
             for member, method in inspect.getmembers(value, inspect.isroutine):
-                ours = member[0] != "_" and method.__module__.startswith("neurofast")
+                ours = member[0] != "_" and getattr(method, "__module__", "").startswith(
+                    "neurofast"
+                )
                 if ours and inspect.signature(method).parameters.keys() - {"self"}:
                     wanted.add(f"{name}.{member}")
     listed = {name.removeprefix("connectivity.").removeprefix("rate.") for name in NAMES}

@@ -104,7 +104,7 @@ def protocol_sweeps(path: Path, recorded: list[Signal]) -> list[Signal]:
 def _version_1(path: Path, header: dict[str, Any]) -> _Protocol:
     with open(path, "rb") as file:
         head = file.read(12 * _BLOCK)
-    outputs = []
+    outputs: list[dict[str, Any]] = []
     for number in 0, 1:
         output: dict[str, Any] = {}
         for name, (offset, form) in _VERSION_1.items():
