@@ -1,93 +1,122 @@
 """The SpikeSorter estimator."""
 
 import warnings
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
 
-from neurofast._core.checks import (
-    FloatArray,
-    IntArray,
-    flag,
-    one_of,
-    positive_number,
-    random_generator,
-    whole_number,
-)
+from neurofast._core.checks import flag, one_of, positive_number, random_generator, whole_number
+from neurofast._core.files import PathLike
 from neurofast._core.threads import single_threaded_blas, thread_count
-from neurofast._saving import Estimator, State
 from neurofast.io._objects.signals import has_clock
-from neurofast.sorting._detect.detector import BAND, THRESHOLD, Detector
+from neurofast.sorting._detect.detector import BAND, THRESHOLD, check_detection
+from neurofast.sorting._detect.geometry import layout_of
 from neurofast.sorting._detect.trace import FilteredTrace
-from neurofast.sorting._matching.uncovering import uncover
-from neurofast.sorting._model.chain import Chain, run_chain, split_r_hat
-from neurofast.sorting._model.intervals import REFRACTORY
-from neurofast.sorting._model.joint import Replicas, fit_model
-from neurofast.sorting._plot import SortingView, plot_sorting
+from neurofast.sorting._fitted import FittedSorter
+from neurofast.sorting._model.joint import Settings
+from neurofast.sorting._recording import sort_recording
+from neurofast.sorting._results.attributes import fitted_attributes
+from neurofast.sorting._snippets import sort_snippets
 from neurofast.sorting._spikes.inputs import CheckedSpikes, unpacked
-from neurofast.sorting._spikes.overlaps import nearest_gaps
-from neurofast.sorting._thesis import ThesisSampler, wavelet_labels
-from neurofast.spikes import SpikeTrains
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 METHODS = ("joint", "wavelet", "paper")
 _MOST = 64  # units, features or replicas
-_DRAFT_SPIKES = 30  # fewer give no templates worth matching
 
 
-class SpikeSorter(Estimator):
-    """Sort spikes from one electrode or a tetrode, keeping bursting neurons whole.
+class SpikeSorter(FittedSorter):
+    """Sort spikes into neurons, keeping bursting ones whole, and say which can be trusted.
+
+    `fit` sorts the waveforms of one electrode or tetrode. `fit_trace` sorts a raw recording of
+    one or many electrodes, tetrodes or shanks.
 
     Parameters
     ----------
-    n_units : int or None
-        The number of units; None finds it (`method="joint"` only).
-    method : "joint", "wavelet" or "paper"
+    n_units : int or None, default=None
+        The number of units (in each group of channels); None finds it, with method "joint" only.
+    method : {"joint", "wavelet", "paper"}, default="joint"
         One model of shape, attenuation and intervals; the thesis's wavelets and k-means; or
         those followed by the thesis's sampler.
-    n_features : int or None
-        Principal components (up to 6 for one channel and 10 for more) or wavelet coefficients (10).
-    drift : bool
+    n_features : int or None, default=None
+        The numbers that describe a waveform: principal components (by default up to 6 for one
+        channel and 10 for more) or wavelet coefficients (10).
+    drift : bool, default=True
         Whether templates may change over tens of seconds.
-    n_replicas : int
-        Temperatures in the replica exchange; 1 turns it off.
-    max_iter, tol : int, float
-        Sampling stops when `label_error_` is within `tol`, or after at most `max_iter` sweeps.
-    random_state, n_jobs, progress
-        The seed; threads, which do not change the result; whether to show a progress bar.
+    n_replicas : int, default=3
+        Temperatures in the sampler's replica exchange; 1 turns it off.
+    max_iter : int, default=2400
+        The most sweeps of the sampler.
+    tol : float, default=0.02
+        Sampling stops when `label_error_` is within this.
+    random_state : int, Generator or None, default=0
+        The same seed gives the same answer.
+    n_jobs : int or None, default=-1
+        Threads; -1 is every core. They do not change the result.
+    progress : bool or None, default=None
+        Whether to show a progress bar; None shows it on a terminal.
 
     Attributes
     ----------
-    labels_, label_probability_ : [spike], [spike, unit]
-        The most probable unit, and the posterior given that the spike is no outlier. Spikes are in
-        the order given. Units are numbered from the largest template down, or as `initial_labels`.
-    outlier_, overlap_ : [spike] of bool
+    labels_, confidence_ : ndarray of shape (n_spikes,)
+        Each spike's most probable unit, and that probability. Spikes are in the order given.
+        Units are numbered group by group from the largest template down, with noise last, or
+        as `initial_labels`.
+    label_probability_ : ndarray of shape (n_spikes, n_units)
+        The posterior of each unit, given that the spike is no outlier.
+    outlier_, overlap_ : ndarray of bool, of shape (n_spikes,)
         Spikes that fit no unit, and spikes with another in their window. Both keep a label.
-    n_units_, templates_ : int, [unit, sample] or [unit, channel, sample]
-    delta_, recovery_rate_ : [unit] or None
-        Posterior medians of δ and λ (1/s). λ means nothing where δ is 0.
-    isolation_, refractory_violations_ : [unit]
+    times_ : ndarray of shape (n_spikes,) or None
+        In seconds, as given or found.
+    n_units_ : int
+        The number of units, noise included.
+    templates_ : ndarray of shape (n_units, n_samples) or (n_units, n_channels, n_samples)
+        Each unit's waveform before attenuation.
+    quality_ : ndarray of str, of shape (n_units,)
+        "good" for one neuron, with at most 10% of false and 15% of missed spikes among 20 or
+        more; "noise" for what the noise alone would give; "mua" for the rest. This and the next
+        four are None in a fit that an earlier release saved.
+    snr_ : ndarray of shape (n_units,)
+        The template's peak, in standard deviations of its channel's noise.
+    false_share_, missed_share_, accuracy_ : ndarray of shape (n_units,)
+        Estimates of the share of a unit's spikes that are not its neuron's, of the share of the
+        neuron's spikes that it lacks, and of hits / (hits + false + missed).
+    isolation_, refractory_violations_ : ndarray of shape (n_units,)
         The mean probability of a unit's own spikes; the share of its intervals below 1.5 ms.
-    log_density_trace_, delta_trace_, recovery_rate_trace_ : [sweep], [sweep, unit] or None
-    n_iter_, n_warmup_, converged_, label_error_, r_hat_, swap_rate_
-        The sampler's diagnostics.
-    times_, sampling_rate_
-        As given or detected. Without a rate, the one that overlapping spikes imply, or None.
-    """
+    electrodes_, peak_channel_ : ndarray of shape (n_units,)
+        Each unit's group of channels, and the channel on which it is largest.
+    positions_ : ndarray of shape (n_units, 2 or 3) or None
+        Each unit's centre on the probe, in micrometres.
+    delta_, recovery_rate_ : ndarray of shape (n_units,) or None
+        A spike has 1 − δ exp(−λ interval) of its unit's full size; these are the posterior
+        medians of δ and λ (1/s). λ means nothing where δ is 0.
+    epochs_ : ndarray of shape (n_epochs, 2) or None
+        The stretches of a trace that were neither blanked nor saturated, in seconds.
+    sampling_rate_ : float or None
+        As given. Without a rate, the one that overlapping spikes imply, if any.
+    log_density_trace_, delta_trace_, recovery_rate_trace_ : ndarray or None
+        One row for each sweep of the sampler.
+    n_iter_, n_warmup_ : int
+        The sweeps, and how many of the first are not used.
+    label_error_, converged_ : float, bool
+        The Monte Carlo error of the probabilities, and whether it is within `tol`.
+    r_hat_, swap_rate_ : float, ndarray of shape (n_replicas - 1,)
+        Split R-hat of the log density; the accepted share of swaps between temperatures.
 
-    _state = State(
-        "n_units_ labels_ label_probability_ templates_ isolation_ sampling_rate_ times_ overlap_ "
-        "outlier_ refractory_violations_ delta_ recovery_rate_ delta_trace_ recovery_rate_trace_ "
-        "log_density_trace_ n_iter_ n_warmup_ label_error_ r_hat_ swap_rate_ converged_ "
-        "_window _projection"
-    )
-    _window: tuple[float | None, float | None]  # a trace's start and stop
+    References
+    ----------
+    .. [1] Ikeda, "Spike sorting with a single electrode in extracellular recording" (in
+       Japanese), master's thesis, Osaka University, 2007.
+    .. [2] Pouzat, Delescluse, Viot and Diebolt, Journal of Neurophysiology 91, 2910-2928, 2004.
+
+    Examples
+    --------
+    >>> from neurofast.sorting import SpikeSorter, simulate_spikes
+    >>> waveforms, times, _ = simulate_spikes(refractory=0.002, noise=0.05, random_state=0)
+    >>> sorter = SpikeSorter().fit(waveforms, times, sampling_rate=25_000)
+    >>> sorter.quality_.tolist()
+    ['good', 'good', 'good']
+    """
 
     def __init__(
         self,
@@ -123,36 +152,39 @@ class SpikeSorter(Estimator):
         initial_labels: ArrayLike | None = None,
         fixed_units: ArrayLike = (),
     ) -> Self:
-        """Sort `waveforms`, [spike, sample] or [spike, channel, sample], with a baseline of zero.
+        """Sort waveforms that are cut out already.
 
-        Without `times` (s), only shapes are used. `sampling_rate` (Hz) places overlapping spikes
-        in each other's windows. `initial_labels` are a start, and number the units; `fixed_units`,
-        among those, neither gain nor lose spikes.
+        Parameters
+        ----------
+        waveforms : array_like of shape (n_spikes, n_samples) or (n_spikes, n_channels, n_samples)
+            With a baseline of zero. `neurofast.io.Snippets`, and a Neo SpikeTrain with waveforms,
+            bring their times and rate. A signal object goes to `fit_trace`.
+        times : array_like of shape (n_spikes,), optional
+            In seconds. Without them, only shapes are used.
+        sampling_rate : float, optional
+            In hertz; it places overlapping spikes in each other's windows.
+        initial_labels : array_like of shape (n_spikes,), optional
+            A start, which also numbers the units.
+        fixed_units : array_like, default=()
+            Units among the initial labels that neither gain nor lose spikes.
 
-        `neurofast.io.Snippets`, and a Neo SpikeTrain with waveforms, bring their times and rate.
-        A signal object goes to `fit_trace`.
+        Returns
+        -------
+        self
         """
         if has_clock(waveforms):
             if times is not None or initial_labels is not None or np.size(fixed_units):
                 raise ValueError("waveforms is a trace, so it takes no times, labels or units.")
             return self.fit_trace(waveforms, sampling_rate)
-        self._check_options()
-        rng = random_generator(self.random_state)
+        settings, rng = self._settings(), random_generator(self.random_state)
         spikes = CheckedSpikes(*unpacked(waveforms, times, sampling_rate))
         spikes.set_start(self.method, self.n_units, initial_labels, fixed_units)
         with single_threaded_blas():
-            if self.method == "joint":
-                self._fit_joint(spikes, rng)
-            else:
-                self._fit_thesis(spikes, rng)
-        if not self.converged_:
-            warnings.warn(
-                f"The label probabilities are uncertain by {self.label_error_:.3f} after "
-                f"{self.n_iter_} sweeps, which is more than tol={self.tol}; raise max_iter.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
-        return self
+            sorting, rate = sort_snippets(spikes, settings, rng)
+        electrodes, renumber = np.zeros(len(sorting.templates), np.int64), initial_labels is None
+        fit = fitted_attributes(sorting, electrodes, None, renumber, spikes.as_given)
+        fit |= {"sampling_rate_": rate, "epochs_": None, "_window": (None, None), "_layout": None}
+        return self._keep(fit, is_flat=len(spikes.shape) == 2)
 
     def fit_trace(
         self,
@@ -162,144 +194,95 @@ class SpikeSorter(Estimator):
         threshold: float = THRESHOLD,
         polarity: str = "both",
         band: tuple[float, float] | None = BAND,
+        positions: Any = None,
+        groups: ArrayLike | None = None,
+        checkpoint: PathLike | None = None,
     ) -> Self:
-        """Detect the spikes of a raw trace as `detect_spikes` does, and sort them.
+        """Find and sort the spikes of a raw recording.
 
-        The joint method sorts twice: the first templates uncover spikes that larger ones hid, and
-        rule out events that barely cross the threshold and fit no unit.
+        Groups of channels are sorted side by side. In each, templates are learnt from peaks and
+        then matched against the whole trace, which also finds overlapping and smaller spikes.
+        The thesis's methods sort the peaks alone.
+
+        Parameters
+        ----------
+        trace : array_like of shape (n_samples,) or (n_samples, n_channels), or signal
+            An array, a memory map, or any object with `shape` that can be sliced along samples;
+            it is read in chunks. A Neo, pynapple or SpikeInterface signal, or a `Signal`, brings
+            its own rate and clock. A group may have 64 channels, and the trace 1,024.
+        sampling_rate : float, optional
+            In hertz; needed for an array.
+        threshold : float, default=4.5
+            The least peak that templates are learnt from, in standard deviations of the noise.
+        polarity : {"both", "negative", "positive"}, default="both"
+            The sign of those peaks.
+        band : (float, float) or None, default=(300, 5000)
+            The pass band in hertz, or None for a trace that is filtered already.
+        positions : array_like of shape (n_channels, 1 to 3) or probeinterface probe, optional
+            The contacts in micrometres; by default those of a SpikeInterface or NWB recording.
+            Without any, the channels that share spikes are found from the data.
+        groups : array_like of shape (n_channels,), optional
+            Each channel's tetrode, shank or electrode. By default the recording's or the probe's
+            own, parted further where contacts lie over 100 micrometres apart.
+        checkpoint : str or path, optional
+            A folder that keeps each finished group, from which a killed run resumes.
+
+        Returns
+        -------
+        self
         """
-        self._check_options()
+        settings, rng = self._settings(), random_generator(self.random_state)
         source = FilteredTrace(trace, sampling_rate, band)
-        detector = Detector(source, threshold, polarity)
-        found = detector.detect(self.progress)
-        if not len(found.times):
-            raise ValueError("trace has no spikes; lower threshold, or check polarity and band.")
-        if self.method == "joint" and len(found.times) >= _DRAFT_SPIKES:
-            draft = clone(self).set_params(n_replicas=1, max_iter=6, tol=1, progress=False)
-            draft.fit(found.waveforms, found.times, sampling_rate=source.rate)
-            real = ~(draft.outlier_ & detector.is_marginal(found.waveforms))
-            clean = ~(draft.outlier_ | draft.overlap_)
-            with single_threaded_blas():
-                samples = uncover(
-                    detector, found.times[real], draft.labels_[real], clean[real], self.progress
-                )
-            found = detector.spikes_at(samples)
-        self.fit(found.waveforms, source.t_start + found.times, sampling_rate=source.rate)
-        self._window = source.t_start, source.t_start + source.n_samples / source.rate
-        return self
-
-    def to_spike_trains(
-        self, t_start: float | None = None, t_stop: float | None = None, *, outliers: bool = True
-    ) -> SpikeTrains:
-        """Each unit's spike times; `outliers=False` leaves out the spikes that fit no unit."""
-        check_is_fitted(self)
-        if self.times_ is None:
-            raise ValueError("Spike trains need times; pass them to fit.")
-        kept = ~self.outlier_ | flag(outliers, "outliers")
-        return SpikeTrains(
-            [self.times_[kept & (self.labels_ == unit)] for unit in range(self.n_units_)],
-            self._window[0] if t_start is None else t_start,
-            self._window[1] if t_stop is None else t_stop,
-            electrodes=[0] * self.n_units_,
+        detection = check_detection(threshold, polarity), polarity
+        layout = layout_of(trace, source, positions, groups)
+        sorting, electrodes, epochs = sort_recording(
+            source, layout, detection, settings, rng, checkpoint
         )
+        edges = None if band is None else np.array(band, float)
+        fit = fitted_attributes(sorting, electrodes, layout.positions, True, np.asarray) | {
+            "sampling_rate_": source.rate,
+            "epochs_": epochs,
+            "_window": (source.t_start, source.t_start + source.n_samples / source.rate),
+            "_layout": {"band": edges, "positions": layout.positions, "shanks": layout.numbers},
+        }
+        return self._keep(fit, source.is_flat)
 
-    def plot(self) -> "Figure":
-        """Templates, clusters, attenuation, intervals, and the sampler's trace and posteriors."""
-        check_is_fitted(self)
-        return plot_sorting(self._view(SortingView, projection=self._projection))
-
-    def _check_options(self) -> None:
+    def _settings(self) -> Settings:
         one_of(self.method, "method", METHODS)
-        for name in ("n_units", "n_features", "n_replicas"):
-            value = getattr(self, name)
-            if value is not None or name == "n_replicas":
-                whole_number(value, name, maximum=_MOST)
-        flag(self.drift, "drift")
-        whole_number(self.max_iter, "max_iter", 3)
-        positive_number(self.tol, "tol", or_zero=True)
-        thread_count(self.n_jobs)
-
-    def _sample(self, sampler: Replicas | ThesisSampler, shape: tuple[int, int]) -> Chain:
-        return run_chain(
-            sampler.sweep, shape, sampler.min_sweeps, self.max_iter, self.tol, self.progress
+        n_units, n_features = (
+            None if value is None else whole_number(value, name, maximum=_MOST)
+            for name, value in (("n_units", self.n_units), ("n_features", self.n_features))
+        )
+        flag(self.progress, "progress", or_none=True)
+        return Settings(
+            n_units,
+            self.method,
+            n_features,
+            flag(self.drift, "drift"),
+            whole_number(self.n_replicas, "n_replicas", maximum=_MOST),
+            whole_number(self.max_iter, "max_iter", 3),
+            positive_number(self.tol, "tol", or_zero=True),
+            thread_count(self.n_jobs),
+            self.progress,
         )
 
-    def _fit_joint(self, spikes: CheckedSpikes, rng: np.random.Generator) -> None:
-        model, templates, rate = fit_model(spikes, self.n_features, self.drift, rng)
-        replicas = Replicas(model, self.n_replicas, rng, self.n_jobs)
-        chain = self._sample(replicas, (len(spikes), model.n_units + 1))
-        in_units = chain.probability[:, :-1] + 1e-300
-        self._store(spikes, in_units / in_units.sum(axis=1, keepdims=True), templates, chain, rate)
-        self.outlier_ = spikes.as_given(chain.probability[:, -1] > 0.5)
-        self.swap_rate_: FloatArray = replicas.swap_rate
-
-    def _fit_thesis(self, spikes: CheckedSpikes, rng: np.random.Generator) -> None:
-        n_units, labels, chain = spikes.n_units, spikes.initial_labels, None
-        assert n_units is not None
-        if labels is None:
-            labels = wavelet_labels(spikes.waveforms, n_units, self.n_features, rng)
-        probability = np.eye(n_units)[labels]
-        if self.method == "paper":
-            assert spikes.times is not None
-            sampler = ThesisSampler(
-                spikes.waveforms, spikes.times, labels, n_units, spikes.fixed_units, rng
-            )
-            chain = self._sample(sampler, (len(spikes), n_units))
-            probability = chain.probability
-        shares = probability / np.maximum(probability.sum(axis=0), 1e-300)
-        templates = np.tensordot(shares.T, spikes.waveforms, 1)
-        self._store(spikes, probability, templates, chain, spikes.sampling_rate)
-        self.outlier_, self.swap_rate_ = np.zeros(len(spikes), bool), np.zeros(0)
-
-    def _store(
-        self,
-        spikes: CheckedSpikes,
-        probability: FloatArray,
-        templates: FloatArray,
-        chain: Chain | None,
-        sampling_rate: float | None,
-    ) -> None:
-        self.n_units_ = len(templates)
-        order = np.arange(self.n_units_)
-        if spikes.initial_labels is None:
-            order = np.argsort(-np.abs(templates).max(axis=(1, 2)), kind="stable")
-        probability = probability[:, order]
-        labels = probability.argmax(axis=1)
-        self.label_probability_ = spikes.as_given(probability)
-        self.labels_: IntArray = spikes.as_given(labels)
-        self.templates_ = templates[order].reshape(-1, *spikes.shape[1:]) * spikes.scale
-        counts = np.bincount(labels, minlength=self.n_units_)
-        certainty = np.bincount(labels, probability.max(axis=1), self.n_units_)
-        self.isolation_ = certainty / np.maximum(counts, 1)
-        self.sampling_rate_ = sampling_rate
-        self._window = None, None
-        self._projection = spikes.as_given(spikes.projection(templates[order], labels))
-        self._store_timing(spikes, labels)
-        self._store_chain(chain, order)
-
-    def _store_timing(self, spikes: CheckedSpikes, labels: IntArray) -> None:
-        self.times_: FloatArray | None = None
-        self.refractory_violations_: FloatArray | None = None
-        self.overlap_ = np.zeros(len(spikes), bool)
-        if spikes.times is not None:
-            window = spikes.window(self.sampling_rate_)
-            self.times_ = spikes.as_given(spikes.times)
-            self.overlap_ = spikes.as_given(nearest_gaps(spikes.times) < window)
-            intervals = [np.diff(spikes.times[labels == unit]) for unit in range(self.n_units_)]
-            self.refractory_violations_ = np.array(
-                [np.count_nonzero(each < REFRACTORY) / max(len(each), 1) for each in intervals]
-            )
-
-    def _store_chain(self, chain: Chain | None, order: IntArray) -> None:
-        self.log_density_trace_ = None if chain is None else chain.log_density
-        self.n_iter_ = 0 if chain is None else len(chain.log_density)
-        self.n_warmup_ = 0 if chain is None else chain.n_warmup
-        self.label_error_ = 0.0 if chain is None else chain.label_error
-        self.r_hat_ = 1.0 if chain is None else split_r_hat(chain.log_density[chain.n_warmup :])
+    def _keep(self, fit: dict[str, Any], is_flat: bool) -> Self:
+        for name in self._state.names():
+            self.__dict__.pop(name, None)
+        self.__dict__.update(fit)
+        self.templates_ = self.templates_[:, 0] if is_flat else self.templates_
         self.converged_ = bool(self.label_error_ <= self.tol)
-        self.delta_trace_ = self.recovery_rate_trace_ = self.delta_ = self.recovery_rate_ = None
-        if chain is not None and self.times_ is not None:
-            self.delta_trace_ = chain.delta[:, order]
-            self.recovery_rate_trace_ = chain.rate[:, order]
-            self.delta_ = np.median(self.delta_trace_[chain.n_warmup :], axis=0)
-            self.recovery_rate_ = np.median(self.recovery_rate_trace_[chain.n_warmup :], axis=0)
+        if not self.converged_:
+            warnings.warn(
+                f"The label probabilities are uncertain by {self.label_error_:.3f} after "
+                f"{self.n_iter_} sweeps, which is more than tol={self.tol}; raise max_iter.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        if (fit["quality_"] == "noise").all():
+            warnings.warn(
+                "No neuron was found: the spikes are what the noise alone would give, so every "
+                "unit is labelled noise.",
+                stacklevel=3,
+            )
+        return self

@@ -1,19 +1,26 @@
 """A raw trace that is never in memory whole."""
 
-from typing import Any
+import copy
+import threading
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import butter, sosfiltfilt
+from scipy.signal import butter
 
 from neurofast._core.checks import FloatArray, IntArray, finite_array
-from neurofast.io._common.signal import check_rate
+from neurofast.io._common.signal import Signal, check_rate
 from neurofast.io._objects.signals import has_clock, only_segment
+from neurofast.sorting._detect._band_kernel import filter_both_ways
+from neurofast.sorting._detect.blanks import Blanks, runs
+from neurofast.sorting._spikes.events import Mask
 from neurofast.sorting._spikes.inputs import check_sampling_rate
 from neurofast.sorting._spikes.overlaps import resample
 
-MAX_CHANNELS = 32
-_CHUNK_NUMBERS = 2**19
-_NOISE_PIECES = 16
+MAX_CHANNELS = 1024
+_CHUNK_NUMBERS = 2**20
+_CHUNK_SECONDS = 3.0
+_NOISE_PIECES, _NOISE_SECONDS = 16, 0.25
 
 
 def cut_out(filtered: FloatArray, samples: FloatArray, offsets: IntArray) -> FloatArray:
@@ -22,6 +29,24 @@ def cut_out(filtered: FloatArray, samples: FloatArray, offsets: IntArray) -> Flo
     reach = np.arange(offsets[0] - 1, offsets[-1] + 3)
     wide = filtered.take(whole[:, None] + reach, axis=1, mode="clip").swapaxes(0, 1)
     return resample(wide, (samples - whole)[:, None] + offsets - reach[0])
+
+
+class Piece(NamedTuple):
+    """The samples from `start` to `stop`, with margins; the first of them is sample `first`."""
+
+    values: FloatArray  # [channel, sample]; zero where blank
+    blank: Mask  # [channel, sample]
+    first: int
+    start: int
+    stop: int
+
+    @property
+    def core(self) -> slice:
+        return slice(self.start - self.first, self.stop - self.first)
+
+    def unobserved(self) -> IntArray:
+        """[stretch, (start, stop)] in samples of the whole trace."""
+        return self.start + runs(np.logical_and.reduce(self.blank[:, self.core]))
 
 
 class FilteredTrace:
@@ -40,12 +65,13 @@ class FilteredTrace:
         if len(shape) not in (1, 2) or not 0 < (*shape, 1)[1] <= MAX_CHANNELS:
             raise ValueError(
                 f"trace must be [sample] or [sample, channel] with at most {MAX_CHANNELS} "
-                f"channels, but its shape is {shape}; transpose it or select one tetrode."
+                f"channels, but its shape is {shape}; transpose it or select channels."
             )
         self.rate, self.is_flat = rate, len(shape) == 1 or (is_timed and shape[1] == 1)
-        self.n_samples, self.n_channels = int(shape[0]), int((*shape, 1)[1])
+        self.n_samples, self.channels = int(shape[0]), np.arange((*shape, 1)[1])
         if self.n_samples < 0.02 * rate:
-            raise ValueError(f"trace has {self.n_samples} samples; give at least 20 ms.")
+            remedy = "transpose it" if self.n_channels > self.n_samples else "give at least 20 ms"
+            raise ValueError(f"trace has {self.n_samples} samples; {remedy}.")
         self.sections, self.margin = None, round(0.02 * rate)
         if band is not None:
             edges = finite_array(band, "band")
@@ -57,39 +83,89 @@ class FilteredTrace:
             edges = np.minimum(edges, 0.45 * rate)
             self.sections = butter(2, edges, "bandpass", fs=rate, output="sos")
             self.margin += round(6 * rate / edges[0])  # the filter forgets the chunk's edge
-        self.noise = self._noise_levels()
+        self._lock = threading.Lock()  # few readers of files are safe in threads
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.channels)
+
+    def select(self, channels: IntArray) -> "FilteredTrace":
+        """These channels of the original trace, with blanks and noise of their own."""
+        part = copy.copy(self)
+        part.channels = channels
+        for name in ("noise", "samples_of_noise", "_survey"):
+            vars(part).pop(name, None)
+        return part
 
     def spans(self) -> list[tuple[int, int]]:
         """The first and the after-last sample of each chunk."""
-        size = max(_CHUNK_NUMBERS // self.n_channels, 4 * self.margin)
+        size = min(_CHUNK_NUMBERS // self.n_channels, round(_CHUNK_SECONDS * self.rate))
+        size = max(size, 4 * self.margin)
         return [(at, min(at + size, self.n_samples)) for at in range(0, self.n_samples, size)]
 
-    def cut(self, samples: FloatArray, offsets: IntArray) -> FloatArray:
-        """[spike, channel, offset] about these fractional samples."""
-        result = np.zeros((len(samples), self.n_channels, len(offsets)))
-        for start, stop in self.spans():
-            if (inside := (start <= samples) & (samples < stop)).any():
-                filtered, first = self.read(start, stop)
-                result[inside] = cut_out(filtered, samples[inside] - first, offsets)
-        return result
+    def raw(self, start: int, stop: int) -> FloatArray:
+        """[channel, sample], unfiltered."""
+        with self._lock:
+            if isinstance(self.trace, Signal):
+                block = self.trace[start:stop, self.channels]
+            else:
+                block = self.trace[start:stop]
+                if np.ndim(block) == 2 and np.shape(block)[1] > self.n_channels:
+                    block = np.asanyarray(block)[:, self.channels]
+        return finite_array(block, "trace", (1, 2)).reshape(stop - start, -1).T
 
-    def read(self, start: int, stop: int) -> tuple[FloatArray, int]:
-        """[channel, sample] with margins on both sides, and the index of its first sample."""
+    def read(self, start: int, stop: int) -> Piece:
         first, last = max(start - self.margin, 0), min(stop + self.margin, self.n_samples)
-        piece = finite_array(self.trace[first:last], "trace", (1, 2)).reshape(last - first, -1).T
-        if self.sections is None:
-            return piece, first
-        # Without its offset, a dead channel stays exactly zero.
-        return sosfiltfilt(self.sections, piece - piece[:, :1]), first
+        values, blank = self._survey[0].bridge(self.raw(first, last))
+        values = self._filtered(values)
+        return Piece(
+            np.where(blank, 0, values) if blank.any() else values, blank, first, start, stop
+        )
 
-    def _noise_levels(self) -> FloatArray:
-        """Each channel's robust standard deviation; infinite for a dead channel."""
-        length = min(round(self.rate), self.n_samples)
-        n_pieces = min(_NOISE_PIECES, self.n_samples // length)
-        levels = []
-        for start in np.linspace(0, self.n_samples - length, n_pieces).astype(int).tolist():
-            sizes = np.abs(self.read(start, start + length)[0])
-            # The floor serves traces without noise, whose median is the filter's faint ringing.
-            levels.append(np.maximum(np.median(sizes, axis=1) / 0.6745, 1e-3 * sizes.max(axis=1)))
-        live = [channel[channel > 0] for channel in np.transpose(levels)]  # gaps are often zeros
-        return np.array([np.median(channel) if channel.size else np.inf for channel in live])
+    def read_unmasked(self, start: int, stop: int) -> tuple[FloatArray, int]:
+        """As `read`, with blanks left as they are: the values and the first one's sample."""
+        first, last = max(start - self.margin, 0), min(stop + self.margin, self.n_samples)
+        return self._filtered(self.raw(first, last)), first
+
+    def _filtered(self, raw: FloatArray) -> FloatArray:
+        return (
+            raw
+            if self.sections is None
+            else filter_both_ways(np.ascontiguousarray(raw.T), self.sections).T
+        )
+
+    @cached_property
+    def samples_of_noise(self) -> list[Piece]:
+        """Short pieces from all over the recording."""
+        return [self.read(*span) for span in self._survey[1]]
+
+    @cached_property
+    def _survey(self) -> tuple[Blanks, list[tuple[int, int]]]:
+        """What is blank, and the spans that tell; more are read where most are blank."""
+        length = min(round(_NOISE_SECONDS * self.rate), self.n_samples)
+        n_pieces, most = _NOISE_PIECES, self.n_samples // length
+        while True:
+            starts = np.linspace(0, self.n_samples - length, min(n_pieces, most)).astype(int)
+            read = ((at, self.raw(at, at + length)) for at in starts.tolist())
+            live = {at: raw for at, raw in read if (raw != raw[:, :1]).any()}
+            if len(live) >= _NOISE_PIECES / 4 or n_pieces >= min(most, 64 * _NOISE_PIECES):
+                break
+            n_pieces *= 4
+        live = live or {0: self.raw(0, length)}
+        return Blanks(list(live.values()), self.rate), [(at, at + length) for at in live]
+
+    @cached_property
+    def noise(self) -> FloatArray:
+        """Each channel's robust standard deviation where observed; infinite for a dead one."""
+        pieces = self.samples_of_noise
+        sizes = np.abs(
+            np.hstack([piece.values[:, piece.core][:, ::3] for piece in pieces]), order="C"
+        )
+        seen = ~np.hstack([piece.blank[:, piece.core][:, ::3] for piece in pieces])
+        levels = np.full(self.n_channels, np.inf)
+        for channel, row in enumerate(sizes):
+            if (own := row[seen[channel]]).any():
+                # The floor serves traces without noise, whose median is the filter's ringing.
+                floor = 1e-3 * own.max() * self._survey[0].is_quiet
+                levels[channel] = max(np.median(own) / 0.6745, floor, 1e-9 * own.max())
+        return levels

@@ -1,6 +1,7 @@
 """The default method from start to end: find units, peel overlaps, sample the labels."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -8,10 +9,11 @@ from scipy.optimize import linear_sum_assignment
 from neurofast._core.checks import FloatArray, IntArray
 from neurofast._core.threads import map_threads
 from neurofast.sorting._model.alignment import misalignments, realigned
+from neurofast.sorting._model.chain import Chain, run_chain
 from neurofast.sorting._model.mixture import DECISIVE, Model
 from neurofast.sorting._model.peeling import Peeler
 from neurofast.sorting._model.search import Search
-from neurofast.sorting._spikes.events import Events, make_events, principal_basis
+from neurofast.sorting._spikes.events import Events, Mask, make_events, principal_basis
 from neurofast.sorting._spikes.inputs import CheckedSpikes
 from neurofast.sorting._spikes.overlaps import nearest_gaps
 
@@ -19,6 +21,20 @@ _MAX_HIDDEN = 0.4
 _SEARCH_SPIKES, _SEARCH_BLOCKS = 8000, 16
 _LOWEST_BETA = 0.5
 _THREADED_SPIKES = 5000  # fewer are swept faster than a thread starts
+
+
+class Settings(NamedTuple):
+    """The estimator's options, checked."""
+
+    n_units: int | None
+    method: str
+    n_features: int | None
+    drift: bool
+    n_replicas: int
+    max_iter: int
+    tol: float
+    n_jobs: int | None
+    progress: bool | None
 
 
 def fit_model(
@@ -35,7 +51,7 @@ def fit_model(
     if spikes.initial_labels is not None and spikes.n_units is not None:
         model = _improved(Model(events, spikes.initial_labels, spikes.n_units, spikes.pinned), rng)
     else:
-        some = _search_spikes(len(events))
+        some = search_spikes(len(events))
         model = Search(events.take(some), rng).split_all()
         shapes = model.mean_waveforms(waveforms[some])
         if moves := misalignments(shapes, model.visible_counts):
@@ -70,7 +86,7 @@ def _improved(given: Model, rng: np.random.Generator) -> Model:
     if not 2 <= len(units) <= np.count_nonzero(free):
         return given
     events = given.events.take(free)
-    search = Search(events.take(_search_spikes(len(events))), rng)
+    search = Search(events.take(search_spikes(len(events))), rng)
     fresh = search.settle(search.split_all(), len(units))
     fresh.move_to(events)
     found, labels = fresh.nearest_units(rng), given.labels.copy()
@@ -89,13 +105,30 @@ def _hide_overlaps(events: Events, window: float) -> Events:
     return replace(events, visible=gaps >= min(window, np.sort(gaps)[int(_MAX_HIDDEN * len(gaps))]))
 
 
-def _search_spikes(n: int) -> IntArray:
+def search_spikes(n: int) -> IntArray:
     """Runs of consecutive spikes from all over a long recording, so that intervals survive."""
     if n <= _SEARCH_SPIKES:
         return np.arange(n)
     length = _SEARCH_SPIKES // _SEARCH_BLOCKS
     starts = np.linspace(0, n - length, _SEARCH_BLOCKS).astype(np.int64)
     return (starts[:, None] + np.arange(length)).ravel()
+
+
+def sample_labels(
+    model: Model, settings: Settings, rng: np.random.Generator, is_settled: bool = False
+) -> tuple[FloatArray, Mask, Chain, FloatArray]:
+    """The units' probabilities if a spike is no outlier, the outliers, the chain, swap rates.
+
+    The chain may be short if the model `is_settled`, as it is after template matching.
+    """
+    replicas = Replicas(model, settings.n_replicas, rng, settings.n_jobs)
+    if is_settled:
+        replicas.min_sweeps, replicas.update_every, replicas.n_sweeps = 12, 4, 1
+    limits = replicas.min_sweeps, settings.max_iter, settings.tol, settings.progress
+    chain = run_chain(replicas.sweep, (len(model.labels), model.n_units + 1), *limits)
+    in_units = chain.probability[:, :-1] + 1e-300
+    probability = in_units / in_units.sum(axis=1, keepdims=True)
+    return probability, chain.probability[:, -1] > 0.5, chain, replicas.swap_rate
 
 
 class Replicas:

@@ -7,6 +7,7 @@ any unit in pieces. These rules name the ways in which that happens.
 from itertools import combinations
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.special import bdtrc
 
 from neurofast._core.checks import FloatArray
@@ -20,6 +21,10 @@ _UNIFORM = 4.0  # the halves of a uniform density lie 3.5 apart, so this needs a
 _BURST_WINDOWS = (0.015, 0.03, 0.06)  # s
 _BURST_SIMILARITY = 0.7  # cosine of the templates
 _BURST_P_VALUE = 1e-4
+
+_STEP_SIMILARITY = 0.9  # cosine of the templates
+_STEP_RUN = 15  # spikes among which the cluster that fires is told by a majority
+_MOST_STEPS = 4
 
 
 def separations(model: Model) -> FloatArray:
@@ -41,7 +46,7 @@ def same_neuron(model: Model) -> tuple[int, int] | None:
             return a, b
     if model.events.timed:
         for a, b in pairs:
-            if _one_burst(model, a, b):
+            if _one_burst(model, a, b) or _one_takes_over(model, a, b):
                 return a, b
     return None
 
@@ -99,6 +104,31 @@ def _one_burst(model: Model, a: int, b: int) -> bool:
         if _rarely_alone(times[is_small], times[~is_small], window):
             return True
     return False
+
+
+def _one_takes_over(model: Model, a: int, b: int) -> bool:
+    """Whether clusters of like shape never fire together, and one goes on as the other ends.
+
+    That is one neuron whose size stepped, as when the electrode slips. Two neurons that take
+    turns do so often, or with pauses between, or at different rates.
+    """
+    centres = model.centres[[a, b]]
+    either = (model.labels == a) | (model.labels == b)
+    times, is_b = model.events.times[either], model.labels[either] == b
+    is_alike = centres[0] @ centres[1] > _STEP_SIMILARITY * np.linalg.norm(centres, axis=1).prod()
+    if not is_alike or min(is_b.sum(), (~is_b).sum()) < _STEP_RUN:
+        return False
+    reigns = median_filter(is_b.astype(np.int8), 2 * _STEP_RUN + 1, mode="mirror").astype(bool)
+    steps = np.flatnonzero(np.diff(reigns))
+    if not 0 < len(steps) <= _MOST_STEPS:
+        return False
+    if max(np.mean(reigns[is_b == side] != side) for side in (False, True)) > 0.15:
+        return False
+    gaps = np.diff(times)
+    rates = [1 / (gaps[reigns[1:] == side].mean() + 1e-9) for side in (False, True)]
+    return bool(
+        max(rates) < 3 * min(rates) and gaps[steps].max() < 2 * np.delete(gaps, steps).max()
+    )
 
 
 def _rarely_alone(times: FloatArray, leaders: FloatArray, window: float) -> bool:

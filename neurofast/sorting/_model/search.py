@@ -8,7 +8,7 @@ from sklearn.cluster import kmeans_plusplus
 from neurofast._core.checks import FloatArray, IntArray
 from neurofast.sorting._model.mixture import Model
 from neurofast.sorting._model.pairs import same_neuron, separations
-from neurofast.sorting._spikes.events import Events
+from neurofast.sorting._spikes.events import Events, Labels
 
 _MAX_FOUND = 32
 _NEAR = 8.0  # units further apart are never merged on the evidence
@@ -47,6 +47,10 @@ class Search:
         return Model(self.events, labels, n_units).run(self.rng, 16, first_beta=0.7)
 
     def split_all(self) -> Model:
+        labels = self.split()
+        return Model(self.events, labels, labels.max() + 1).run(self.rng, 8)
+
+    def split(self) -> Labels:
         """Split units for as long as the evidence grows.
 
         A cut that leaves two halves of one neuron gets one more chance, since a heap of several
@@ -67,7 +71,7 @@ class Search:
                 labels[members[halves.nearest_units(self.rng) == 1]] = n_units
                 waiting.extend([(unit, in_doubt), (n_units, in_doubt)])
                 n_units += 1
-        return Model(self.events, labels, n_units).run(self.rng, 8)
+        return labels
 
     def _merge_all(self, model: Model) -> Model:
         """Drop tiny units, and merge pairs that are one neuron or that the evidence joins."""
@@ -152,7 +156,7 @@ def _cuts(whole: Model) -> list[IntArray]:
     residuals = features - whole.amplitudes[:, None] * templates
     axes = np.linalg.eigh((residuals.T * weights) @ residuals)[1][:, ::-1]
     projections = [*(residuals @ axes).T, features @ whole.centres[0]]
-    found = [_two_means(values, weights) for values in projections]
+    found = [two_means(values, weights) for values in projections]
     # Weak units part along the axis of most variance, whether or not a gap shows.
     ranked = [found[0], *sorted(found[1:], key=lambda each: -each[0])[:2]]
     cuts: list[IntArray] = []
@@ -162,7 +166,7 @@ def _cuts(whole: Model) -> list[IntArray]:
     return cuts
 
 
-def _two_means(values: FloatArray, weights: FloatArray) -> tuple[float, IntArray]:
+def two_means(values: FloatArray, weights: FloatArray) -> tuple[float, IntArray]:
     """The share of the variance that the best threshold explains, and the two sides."""
     order = np.argsort(values)
     centred = values[order] - np.average(values, weights=weights)

@@ -80,11 +80,20 @@ def make_events(
 ) -> Events:
     n, d = len(waveforms), basis.shape[1]
     flat = waveforms.reshape(n, -1)
-    features = flat @ basis
-    features /= np.maximum(np.linalg.norm(features, axis=1, keepdims=True) / _LONGEST, 1)
     derivative = np.gradient(np.eye(waveforms.shape[2]), axis=1)
     slope_basis = (derivative @ basis.reshape(*waveforms.shape[1:], d)).reshape(-1, d)
-    peaks = peak_sizes(waveforms)
+    return events_from(flat @ basis, flat @ slope_basis, peak_sizes(waveforms), times, drift)
+
+
+def events_from(
+    features: FloatArray,
+    slopes: FloatArray,
+    peaks: FloatArray,
+    times: FloatArray | None,
+    drift: bool,
+) -> Events:
+    n, d = features.shape
+    features = features / np.maximum(np.linalg.norm(features, axis=1, keepdims=True) / _LONGEST, 1)
     clock = np.zeros(n) if times is None else times - times[0]
     n_spans = min(int(clock[-1] / _KNOT_SPACING), _MAX_KNOTS - 1) if drift else 0
     squares = (features - np.median(features, axis=0)) ** 2
@@ -92,7 +101,7 @@ def make_events(
     cauchy = student_peak(1, d, np.log(spread).sum()) - (d + 1) / 2 * np.log1p(squares @ spread**-1)
     return Events(
         features=features,
-        slopes=flat @ slope_basis,
+        slopes=slopes,
         heights=peaks - np.quantile(peaks, 0.005),
         times=clock,
         timed=times is not None,

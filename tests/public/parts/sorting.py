@@ -11,7 +11,10 @@ from tests.public.samples import (
 )
 
 FITS = {
-    "SpikeSorter": ({"max_iter": 6}, {"waveforms": WAVEFORMS, "times": TIMES}),
+    "SpikeSorter": (
+        {"max_iter": 6},
+        {"waveforms": WAVEFORMS, "times": TIMES, "sampling_rate": 25e3},
+    ),
 }
 OTHER_METHODS = {
     "SpikeSorter": {"method": "paper", "n_units": 3},
@@ -32,5 +35,6 @@ ARGUMENTS = {
     "wavelet_coefficients": {"waveforms": WAVEFORMS},
     "wavelet_features": {"waveforms": WAVEFORMS},
     "SpikeSorter.fit_trace": {"trace": TRACE, "sampling_rate": 25e3},
+    "SpikeSorter.to_phy": {"folder": "phy"},
     "SpikeSorter.to_spike_trains": {},
 }

@@ -8,8 +8,6 @@ import neurofast as nf
 from neurofast.cli import _sort, main
 from neurofast.sorting import SpikeSorter, detect_spikes
 from neurofast.sorting._detect import trace as _trace
-from neurofast.sorting._detect.detector import Detector
-from neurofast.sorting._matching.uncovering import uncover
 
 RATE = 25_000
 
@@ -69,18 +67,20 @@ def test_sorting_a_lazy_trace_uncovers_hidden_spikes(recording, monkeypatch):
     assert len(detect_spikes(trace, RATE).times) < 195
     monkeypatch.setattr(_trace, "_CHUNK_NUMBERS", 10_000)
     lazy = Lazy(np.append(trace, np.zeros(25_000))[:, None])  # ends in chunks without spikes
-    found = SpikeSorter(max_iter=12).fit_trace(lazy, RATE).to_spike_trains()
+    with pytest.warns(UserWarning, match="20% of the trace is blanked"):
+        found = SpikeSorter(max_iter=12).fit_trace(lazy, RATE).to_spike_trains()
     assert lazy.longest < len(trace) / 3
-    assert (found.t_start, found.t_stop) == (0, 5)
+    assert (found.t_start, found.t_stop) == (0, 3.999)
     for train, true in zip(found, trains, strict=True):
         assert_allclose(train, true, atol=1e-4)
 
 
-def test_a_spike_found_on_the_wrong_lobe_is_moved():
-    source = _trace.FilteredTrace(biphasic(TIMES, 10_000, 0.03), RATE, (300, 5000))
-    clean, labels = np.arange(len(TIMES)) > 0, np.zeros(len(TIMES), int)
-    samples = uncover(Detector(source, 8, "both"), TIMES + 0.0006 * ~clean, labels, clean, False)
-    assert_allclose(samples, TIMES * RATE, atol=0.5)
+def test_spikes_that_peak_on_either_lobe_are_one_unit_at_one_time():
+    times = 0.01 + 0.0200137 * np.arange(79)
+    trace = biphasic(times, 40_000, 0.12)
+    assert (np.abs(detect_spikes(trace, RATE).times[:, None] - times - 0.0006) < 2e-4).any()
+    (train,) = SpikeSorter().fit_trace(trace, RATE).to_spike_trains()
+    assert_allclose(train, times, atol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,3 @@
+from neurofast._core.checks import FloatArray
+
+def filter_both_ways(raw: FloatArray, sections: FloatArray) -> FloatArray: ...

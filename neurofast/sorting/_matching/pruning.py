@@ -1,0 +1,76 @@
+"""Templates that are no neuron, but what overlaps or a poor fit leave behind."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from neurofast._core.checks import FloatArray, IntArray
+from neurofast.sorting._matching.bank import Bank, Unit
+
+_LEFT_OVER = 0.15  # of a template's energy, once others have explained it
+_RARER = 0.3  # a sum of two units fires at most this share as often as either
+_ECHO_REACH = 0.002  # s
+_ECHO_SHARE = 0.6
+_PLAIN_SPIKES, _PLAIN_VARIANCE, _PLAIN_DISTANCE = 30, 1.3, 6.0
+_PLAIN_MISFIT = 0.015  # of a template's length, from interpolation
+_CHOICES = 40
+
+
+def without_sums(units: list[Unit], rate: float) -> list[Unit]:
+    """Without those that two spikes of much busier units explain."""
+    bank, kept = Bank(units, rate), []
+    rates = np.array([unit.firing_rate for unit in units])
+    margin = 2 * bank.window.length
+    for unit in units:
+        is_busier = _RARER * rates > unit.firing_rate
+        if np.count_nonzero(is_busier) >= 2:
+            trace = np.pad(unit.template, ((0, 0), (margin, margin)))
+            found = bank.match(bank.scores(trace), 0, among=is_busier)
+            bank.add(trace, found, -1)
+            if len(found.units) >= 2 and np.sum(trace**2) < _LEFT_OVER * np.sum(unit.template**2):
+                continue
+        kept.append(unit)
+    return kept
+
+
+def without_echoes(units: list[Unit], known: list[Unit]) -> list[Unit]:
+    """Without those that mostly fire with larger known spikes on their channels, beyond chance."""
+    loads, kept = [np.linalg.norm(other.template, axis=1) for other in known], []
+    for unit in units:
+        own = np.linalg.norm(unit.template, axis=1)
+        larger = [
+            o
+            for o, load in zip(known, loads, strict=True)
+            if load @ own > own @ own and o is not unit
+        ]
+        others = np.sort(np.concatenate([[], *(other.times for other in larger)]))
+        shifted = unit.times + _ECHO_REACH * np.array([0, -20, -10, 10, 20])[:, None]
+        low, high = (np.searchsorted(others, shifted + way * _ECHO_REACH) for way in (-1, 1))
+        share, chance = np.mean(high[0] > low[0]), np.mean(high[1:] > low[1:])
+        if share - chance <= _ECHO_SHARE * (1 - chance):
+            kept.append(unit)
+    return kept
+
+
+def plain_units(features: FloatArray, units: IntArray) -> IntArray:
+    """Numbers from 0 for the units that vary as the noise does and stand alone; -1 for the rest.
+
+    The features are in deviations of the noise. No search could part or join such units.
+    """
+    names, labels, counts = np.unique(units, return_inverse=True, return_counts=True)
+    centres, is_plain = np.zeros((len(names), features.shape[1])), counts >= _PLAIN_SPIKES
+    for k in range(len(names)):
+        own = features[labels == k]
+        centres[k] = np.median(own, axis=0)
+        lengths = np.linalg.norm(own - centres[k], axis=1)
+        rest = (
+            own[lengths <= np.quantile(lengths, 0.97)] - centres[k]
+        )  # some overlaps stay unsolved
+        # The features were chosen among many more for their variance, even that of the noise.
+        limit = _PLAIN_VARIANCE * (1 + np.sqrt(_CHOICES / len(own))) ** 2
+        limit += (_PLAIN_MISFIT * np.linalg.norm(centres[k])) ** 2
+        is_plain[k] &= np.linalg.eigvalsh(rest.T @ rest)[-1] < limit * len(rest)
+    distance = cdist(centres, centres) + np.diag(np.full(len(names), np.inf))
+    is_plain &= (
+        distance[:, counts >= _PLAIN_SPIKES / 2].min(axis=1, initial=np.inf) > _PLAIN_DISTANCE
+    )
+    return np.where(is_plain, np.cumsum(is_plain) - 1, -1)[labels]

@@ -1,0 +1,1 @@
+"""What a sorting found, and how far each unit can be trusted."""
