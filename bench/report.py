@@ -1,4 +1,4 @@
-"""Tables from the benchmarks' JSON: print them, compare with the saved run, or write the docs."""
+"""Tables from the benchmarks' JSON: print them, or compare them with the saved run."""
 
 import argparse
 import json
@@ -6,7 +6,6 @@ import sys
 from pathlib import Path
 
 BENCH = Path(__file__).parent
-DOCS = BENCH.parent / "docs"
 PARTS = {
     "connectivity": "Connectivity",
     "rate": "Switching rates",
@@ -17,25 +16,6 @@ PARTS = {
 }
 # A ratio to a peer cancels most of a machine's noise; on a shared one it still moves by a quarter.
 TOLERATED_FALL = 0.7
-INTRODUCTION = """\
-# Performance
-
-`make bench-save` generates this page from the results in `bench/saved/`. They were measured on
-{machines}.
-
-| Command | Does |
-|---|---|
-| `make bench` | Races each hot loop and whole fit against its peers, in one table (4 minutes) |
-| `make bench-long` | Runs the long races, and the experiments below (50 minutes) |
-| `make bench-compare` | Fails if a ratio of the last run is below {fall} of the saved one |
-| `make bench-save` | Saves the last results and rewrites this page |
-
-A benchmark that misses its target fails, and its figures are shown all the same.
-A speed-up is the fastest peer's time over ours, in one run with equal threads. Below 1, we lose.
-Contestants take turns, and each time is the least of several. Memory is our peak, as `tracemalloc`
-sees it. The machine is a shared virtual one: timings vary by about a quarter from run to run, and
-can double for seconds at a time.
-"""
 
 
 def load(folder):
@@ -83,13 +63,8 @@ def speed_row(race):
     }
 
 
-def race_method(race):
-    peers = ", ".join(f"{name} {cell(peer['seconds'])} s" for name, peer in race["peers"].items())
-    return f"- **{race['title']}.** {race['method']} Accuracy: {race['metric']}. Peers: {peers}."
-
-
 def experiment(entry, padded=False):
-    return f"### {entry['title']}\n\n{entry['method']}\n\n{markdown(entry['rows'], padded)}"
+    return f"## {entry['title']}\n\n{entry['method']}\n\n{markdown(entry['rows'], padded)}"
 
 
 def compare(new, saved):
@@ -131,34 +106,16 @@ def plot_scaling(results, path):
     figure.savefig(path, dpi=100)
 
 
-def page(results):
-    machines = sorted({entry["machine"] for file in results.values() for entry in file})
-    sections = [
-        INTRODUCTION.format(machines="; ".join(machines), fall=TOLERATED_FALL),
-        "## Speed against the fastest peer",
-        markdown([speed_row(race) for race in entries(results, "kernel", "fit")]),
-        "![Time and memory against the number of units](scaling.png)",
-    ]
-    for part, title in PARTS.items():
-        races = [race for race in entries(results, "kernel", "fit") if race["part"] == part]
-        sections += [f"## {title}", "\n".join(map(race_method, races))]
-        sections += [experiment(e) for e in entries(results, "table") if e["part"] == part]
-    return "\n\n".join(section.strip() for section in sections if section) + "\n"
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("action", choices=["table", "experiments", "compare", "docs"])
+    parser.add_argument("action", choices=["table", "experiments", "compare"])
     action, latest, saved = parser.parse_args().action, load(BENCH / "out"), load(BENCH / "saved")
     if action == "table":
         print(markdown([speed_row(race) for race in entries(latest, "kernel", "fit")], padded=True))
     elif action == "experiments":
         print(*(experiment(entry, padded=True) for entry in entries(latest, "table")), sep="\n\n")
-    elif action == "compare":
-        sys.exit(0 if compare(latest, saved) else 1)
     else:
-        (DOCS / "performance.md").write_text(page(saved), "utf-8")
-        plot_scaling(saved, DOCS / "scaling.png")
+        sys.exit(0 if compare(latest, saved) else 1)
 
 
 if __name__ == "__main__":

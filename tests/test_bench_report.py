@@ -1,4 +1,4 @@
-from bench import report
+from bench import pages, report
 
 
 def race(ratio):
@@ -15,6 +15,6 @@ def test_an_empty_run_does_not_pass():
     assert not report.compare({}, race(100))
 
 
-def test_the_performance_page_shows_the_saved_results():
-    page = (report.DOCS / "performance.md").read_text("utf-8")
-    assert page == report.page(report.load(report.BENCH / "saved")), "run `make bench-save`"
+def test_the_pages_show_the_saved_results():
+    for path, text in pages.pages(report.load(report.BENCH / "saved")).items():
+        assert path.read_text("utf-8") == text, f"{path.name} is stale: run `make bench-pages`"
