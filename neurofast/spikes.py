@@ -15,6 +15,7 @@ from neurofast._core.checks import (
     in_seconds,
     plain_array,
 )
+from neurofast._core.display import Summary, Table
 from neurofast._core.trains import (
     group_by_unit,
     inside,
@@ -241,6 +242,16 @@ class SpikeTrains:
             f"SpikeTrains({self.n_units} units, {self.counts.sum()} spikes, "
             f"{self.t_start:.10g} to {self.t_stop:.10g} s in {len(self._epochs)} epoch(s))"
         )
+
+    def _repr_html_(self) -> str:
+        columns = {
+            "unit": self._ids,
+            "spikes": self.counts,
+            "rate (Hz)": self.counts / self.duration,
+        }
+        if self._electrodes is not None:
+            columns["electrode"] = self._electrodes
+        return Summary([], Table.of(columns | self._info)).html(repr(self))
 
     def _check_observed(self) -> None:
         for unit, train in zip(self._ids.tolist(), self, strict=True):

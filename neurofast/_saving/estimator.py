@@ -3,9 +3,11 @@
 from collections.abc import Collection, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
+import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from neurofast._core.display import Summary
 from neurofast._core.files import PathLike
 from neurofast._saving.archive import ESTIMATOR_MODULES, write_archive
 from neurofast._saving.migrations import FORMAT_VERSION, migrate
@@ -38,9 +40,14 @@ class Estimator(BaseEstimator):
     _state: ClassVar[State]
 
     def save(self, path: PathLike) -> None:
-        """Write the settings and the fit to `path`, atomically.
+        """Write the settings and the fit to a file that `neurofast.load` opens.
 
-        Public attributes that you added, such as `fit.session = "day 3"`, are saved too.
+        Public attributes that you added, such as ``fit.session = "day 3"``, are saved too.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Usually ending in ".npz". An existing file is replaced once the new one is whole.
         """
         check_is_fitted(self)
         own = vars(self)
@@ -48,6 +55,22 @@ class Estimator(BaseEstimator):
             raise ValueError(f"This fit lacks {', '.join(lacking)}; fit it again before saving.")
         kept = [name for name in own if name in self._state.names() or not name.startswith("_")]
         write_archive(path, self._saved_as()[0], {name: own[name] for name in kept})
+
+    def _summary(self) -> Summary:
+        """What a notebook shows of the fit."""
+        return Summary([])
+
+    def _repr_html_(self) -> str:
+        if not hasattr(self, "converged_"):
+            return Summary(["Not fitted."]).html(repr(self))
+        facts, table = self._summary()
+        if n_short := np.size(self.converged_) - np.count_nonzero(self.converged_):
+            which = f"{n_short} of its fits" if np.size(self.converged_) > 1 else "The fit"
+            facts = [*facts, f"{which} did not converge."]
+        return Summary(facts, table).html(repr(self))
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {_PICKLED_VERSION: FORMAT_VERSION}

@@ -9,7 +9,20 @@ from neurofast._saving.migrations import migrate
 
 
 def load(path: PathLike) -> Any:
-    """The fitted estimator that `save` wrote to `path`, in this release or an earlier one."""
+    """Open a fit that an estimator's `save` wrote, in this release or an earlier one.
+
+    The file holds only arrays and text, so opening it runs no code.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Returns
+    -------
+    estimator
+        Of the class that was saved, with its settings and its fit.
+    """
     name, version, attributes = read_archive(path)
     # Built with its defaults, so that options newer than the file have a value.
     estimator = getattr(import_module(ESTIMATOR_MODULES[name]), name)()
