@@ -8,7 +8,7 @@ PYTEST := "$(BIN)/python" -m pytest
 REPORT := "$(BIN)/python" bench/report.py
 
 .PHONY: demo test lint bench bench-long bench-compare bench-save wheel-check sanitize clean
-.PHONY: wheel cross-check test-clang test-lowest
+.PHONY: docs docs-figures bench-pages wheel cross-check test-clang test-lowest
 
 demo: .venv/with-plot
 	"$(BIN)/neurofast" demo --out demo
@@ -23,6 +23,15 @@ lint: .venv/with-lint
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
 
+docs: .venv/with-docs
+	"$(BIN)/python" -m sphinx --quiet --fail-on-warning --fresh-env docs build/docs
+	@echo "The manual is build/docs/index.html"
+
+# Rewrites the pictures and outputs that the pages keep, so that they can be read without a build.
+docs-figures: .venv/with-docs
+	"$(BIN)/python" docs/_ext/tutorials.py
+	"$(BIN)/python" docs/_ext/real_figures.py
+
 # A missed target fails its benchmark, and the table is printed all the same.
 bench: .venv/with-bench
 	$(PYTEST) bench -m "not long" --benchmark-quiet --tb=line; code=$$?; $(REPORT) table; exit $$code
@@ -36,7 +45,10 @@ bench-compare: .venv/with-bench
 
 bench-save: .venv/with-bench
 	cp bench/out/*.json bench/saved/
-	$(REPORT) docs
+	$(MAKE) bench-pages
+
+bench-pages: .venv/with-plot
+	"$(BIN)/python" -m bench.pages
 
 wheel-check: .venv/build-tools
 	bash .ci/check-wheel

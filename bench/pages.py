@@ -12,7 +12,7 @@ INTRODUCTION = """\
 
 | Command | Does |
 |---|---|
-| `make bench` | Races hot loops and whole fits against their peers, and runs the quick experiments |
+| `make bench` | Races hot loops and whole fits against peers, and runs the quick experiments |
 | `make bench-long` | Runs the races and experiments that take minutes each |
 | `make bench-compare` | Fails if a ratio of the last run is below {fall} of the saved one |
 | `make bench-save` | Saves the last results, and rewrites these pages and the README's figures |

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import neurofast as nf
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -18,3 +20,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for example in examples(page):
         exec(compile(example, page.name, "exec"), namespace)
     assert namespace.keys() - {"__builtins__"}
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {nf.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
