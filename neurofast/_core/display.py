@@ -22,7 +22,11 @@ def cell_text(value: Any) -> str:
     """A number to three digits, or a text of bounded length. NaN is empty."""
     if isinstance(value, float | np.floating):
         return (
-            "" if math.isnan(value) else f"{value:.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+            ""
+            if math.isnan(value)
+            else f"{value:.0f}"
+            if abs(float(value)) >= 999.5
+            else f"{value:.3g}"
         )
     text = printable(str(value))
     return text if len(text) <= _LONGEST_CELL else text[: _LONGEST_CELL - 1] + "…"

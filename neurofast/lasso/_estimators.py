@@ -21,6 +21,7 @@ from neurofast._core.checks import (
     positive_number,
     whole_number,
 )
+from neurofast._core.display import Summary, Table
 from neurofast._core.threads import map_threads, progress_bar
 from neurofast._saving import Estimator, State
 from neurofast.lasso._design import Design
@@ -55,6 +56,17 @@ class _Lasso(RegressorMixin, Estimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+    def _summary(self) -> Summary:
+        coef = np.atleast_2d(self.coef_)
+        target, column = np.nonzero(coef)
+        names = getattr(self, "feature_names_in_", np.arange(self.n_features_in_))
+        table = Table.of({"target": target, "feature": names[column], "coef": coef[target, column]})
+        table = table[np.argsort(-np.abs(table["coef"]), kind="stable")]
+        facts = [f"{column.size:,} of {coef.size:,} coefficients are not zero."]
+        if hasattr(self, "alpha_"):
+            facts.append(f"Cross-validation chose alpha = {self.alpha_:.3g}.")
+        return Summary(facts, table if len(coef) > 1 else table[["feature", "coef"]])
 
     def _validate(
         self, X: Any, y: Any, sample_weight: Any

@@ -17,6 +17,7 @@ from neurofast._core.checks import (
     random_generator,
     whole_number,
 )
+from neurofast._core.display import Summary, Table
 from neurofast._core.threads import single_threaded_blas, thread_count
 from neurofast._saving import Estimator, State
 from neurofast.prc._averaging import Averages, AveragingProblem
@@ -289,6 +290,17 @@ class PhaseResponse(Curves, Estimator):
             mixes_averages=self.method in JOINT_METHODS,
         )
         return plot_prc(view)
+
+    def _summary(self) -> Summary:
+        phase = np.arange(1, 10) / 10
+        columns = {"phase": phase, "advance": self.predict(phase)}
+        if len(self.bootstrap_coef_):
+            columns["lower"], columns["upper"] = self.confidence_band(phase)
+        facts = [
+            f"{self.n_intervals_:,} intervals, with a period of {1000 * self.period_:.4g} ms.",
+            f"The curve predicts them with a held-out R² of {self.r2_:.2f}.",
+        ]
+        return Summary(facts, Table.of(columns))
 
     def _intervals(self, stimulus: Any, spike_times: Any, dt: Any, t_start: Any) -> Intervals:
         window = self.drift_window

@@ -20,6 +20,7 @@ from neurofast._core.checks import (
     random_generator,
     whole_number,
 )
+from neurofast._core.display import Summary, Table
 from neurofast._core.threads import map_threads, progress_bar, single_threaded_blas, thread_count
 from neurofast._core.trains import positions
 from neurofast._saving import Estimator, State
@@ -210,6 +211,15 @@ class SwitchingRate(Estimator):
         test = self.ks_test()
         rescaling = RescalingView(test.quantiles, test.bound, test.pvalue)
         return plot_rate(self._view(RateView), rescaling, self._spikes)
+
+    def _summary(self) -> Summary:
+        levels = ", ".join(f"{x:.3g}" for x in np.atleast_2d(self.state_level_).mean(axis=0))
+        facts = [f"{self.n_states_} state(s), with mean rates of {levels} Hz."]
+        if not self.change_points_.size:
+            return Summary([*facts, "No change point."])
+        lower, upper = self.change_intervals_.T
+        times = {"change at (s)": self.change_points_, "lower": lower, "upper": upper}
+        return Summary(facts, Table.of({k: np.char.mod("%.3f", t) for k, t in times.items()}))
 
     def _check_options(self) -> None:
         whole_number(self.max_states, "max_states", maximum=_MAX_STATES)

@@ -18,6 +18,7 @@ from neurofast._core.checks import (
     random_generator,
     whole_number,
 )
+from neurofast._core.display import Summary, Table
 from neurofast._core.threads import map_threads, progress_bar, thread_count
 from neurofast._core.trains import inside, positions
 from neurofast._saving import Estimator, State
@@ -247,10 +248,7 @@ class PSTH(Estimator):
             "peak_rate": np.take_along_axis(self.rate_, peak[..., None], -1)[..., 0],
             "peak_time": self.times_[peak],
         }
-        table = np.empty(peak.shape, [(name, column.dtype) for name, column in columns.items()])
-        for name, column in columns.items():
-            table[name] = column
-        return table.ravel()
+        return Table.of(columns)
 
     def plot(self, units: Any = None) -> "Figure":
         """Draw each unit's raster above its rate, with the band and the latency.
@@ -278,6 +276,14 @@ class PSTH(Estimator):
             times, piece = windows.align(self._spikes[unit])
             rasters[unit] = Raster(times, windows.trial[piece], windows.spans, windows.trial)
         return plot_psth(self._view(PSTHView), rasters)
+
+    def _summary(self) -> Summary:
+        fact = (
+            f"{self.responsive_.any(axis=1).sum()} of {len(self.ids_)} unit(s) respond to the "
+            f"{self.n_trials_.sum():,} events, at p ≤ {self.alpha:g} uncorrected."
+        )
+        table = self.responses()
+        return Summary([fact], table[np.argsort(table["pvalue"], kind="stable")].view(Table))
 
     def _store(self, trials: Trials, plan: Plan, found: list[list[tuple[float, Average]]]) -> None:
         def gathered(field: str) -> NDArray[Any]:

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from sklearn.utils.validation import check_is_fitted
 
 from neurofast._core.checks import FloatArray, IntArray, finite_time, flag
+from neurofast._core.display import Summary, Table
 from neurofast._core.files import PathLike
 from neurofast._core.trains import inside
 from neurofast._saving import Estimator, State
@@ -172,6 +173,24 @@ class FittedSorter(Estimator):
         """
         check_is_fitted(self)
         return plot_sorting(self._view(SortingView, projection=self._projection))
+
+    def units(self) -> NDArray[Any]:
+        """List the units, with their quality.
+
+        Returns
+        -------
+        structured ndarray of shape (n_units,)
+            `unit`, `n_spikes`, and the fitted attributes `quality`, `snr`, `false_share`,
+            `missed_share`, `accuracy`, `peak_channel` and `electrode`; `x` and `y` where known.
+        """
+        check_is_fitted(self)
+        counts = np.bincount(self.labels_, minlength=self.n_units_)
+        columns = {"unit": np.arange(self.n_units_), "n_spikes": counts}
+        return Table.of(columns | self._unit_columns() | {"electrode": self.electrodes_})
+
+    def _summary(self) -> Summary:
+        fact = f"{len(self.labels_):,} spikes in {self.n_units_} unit(s)."
+        return Summary([fact], self.units().view(Table))
 
     def _unit_columns(self) -> dict[str, NDArray[Any]]:
         columns = {name: getattr(self, f"{name}_") for name in _FIGURES}

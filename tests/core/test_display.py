@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,8 @@ import pytest
 import neurofast as nf
 from neurofast._core.display import Table
 from tests.public.entries import FITS, fitted, public
+
+RELEASED = Path(__file__).parents[1] / "released"
 
 
 @pytest.fixture
@@ -50,3 +53,23 @@ def test_a_notebook_is_told_whether_there_is_a_fit(name):
 def test_spike_trains_show_their_units():
     spikes = nf.SpikeTrains({"<i>": [0.1, 0.7]}, 0, 4, info={"area": ["V1"]})
     assert "<td>&lt;i&gt;</td><td>2</td><td>0.5</td><td>V1</td>" in spikes._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("DALLasso", "coefficients are not zero"),
+        ("DALLassoCV", "chose alpha"),
+        ("PSTH", "<th>latency</th>"),
+        ("PhaseResponse", "held-out R²"),
+        ("SpikeSorter", "<th>quality</th>"),
+        ("SwitchingRate", "state(s)"),
+    ],
+)
+def test_a_fit_shows_its_findings(name, words):
+    assert words in fitted(name)._repr_html_()
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*/*.fit.npz")), ids=lambda path: path.name)
+def test_a_fit_of_an_earlier_release_shows_itself(path):
+    assert "Not fitted" not in nf.load(path)._repr_html_()
