@@ -31,7 +31,7 @@ def save_png(figure, path):
     figure.savefig(file, format="png", dpi=100)
     path.parent.mkdir(parents=True, exist_ok=True)
     picture = Image.open(file).convert("RGB")
-    picture.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+    picture.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=1000, dither=Image.Dither.NONE).save(
         path, optimize=True
     )
 
