@@ -1,3 +1,5 @@
+from pathlib import Path
+
 """The instruction set that is chosen, and how it is named."""
 
 import platform
@@ -32,3 +34,12 @@ def test_an_unknown_path_is_refused_but_the_version_still_prints(monkeypatch):
     with pytest.raises(ValueError, match="quantum"):
         _simd.level()
     assert "quantum" in build.describe()
+
+
+def test_no_fast_path_asks_for_gcc():
+    """Clang for Microsoft's target does not define __GNUC__, and would silently go without."""
+    source = Path(__file__).parents[2] / "src"
+    lines = (
+        line for path in source.rglob("*.[ch]") for line in path.read_text("utf-8").split("\n")
+    )
+    assert not [line for line in lines if "__GNUC__" in line and "__clang__" not in line]

@@ -5,18 +5,13 @@
 #include <stdint.h>
 
 #include "simd.h"
-
-#ifdef __GNUC__
-#define NF_BAND_INLINE static inline __attribute__((always_inline))
-#else
-#define NF_BAND_INLINE static inline
-#endif
+#include "vector_math.h"
 
 /* Added to the input, so that a flat stretch does not decay into slow subnormal numbers. */
 #define TRICKLE 1e-200
 
 /* A row of `sos` is b0 b1 b2 1 a1 a2. The z are the sections' states. */
-NF_BAND_INLINE void band_step(
+NF_INLINE void band_step(
     const double *x, double *y, int64_t n, const double *restrict sos, const double *restrict zero,
     double *restrict z0, double *restrict z1, double *restrict z2, double *restrict z3)
 {
@@ -31,7 +26,7 @@ NF_BAND_INLINE void band_step(
     }
 }
 
-NF_BAND_INLINE void band_body(
+NF_INLINE void band_body(
     const double *raw, double *out, int64_t n_samples, int64_t n, const double *sos, double *z)
 {
     for (int64_t k = 0; k < 5 * n; k++)

@@ -5,18 +5,13 @@
 #include <stdint.h>
 
 #include "simd.h"
-
-#ifdef __GNUC__
-#define NF_FILTER_INLINE static inline __attribute__((always_inline))
-#else
-#define NF_FILTER_INLINE static inline
-#endif
+#include "vector_math.h"
 
 /* A position counts 1/PHASES of a sample. Its TAPS weights start LEAD samples before it. */
 enum { PHASES = 64, TAPS = 8, LEAD = 3 };
 
 /* `width` is a constant where this is inlined, so that the sums stay in registers. */
-NF_FILTER_INLINE int64_t correlate_blocks(
+NF_INLINE int64_t correlate_blocks(
     float *restrict out, const float *restrict x, int64_t i, int64_t n,
     const float *restrict taps, int64_t n_taps, float scale, int width)
 {
@@ -33,7 +28,7 @@ NF_FILTER_INLINE int64_t correlate_blocks(
     return i;
 }
 
-NF_FILTER_INLINE void correlate_body(
+NF_INLINE void correlate_body(
     float *restrict out, const float *restrict x, int64_t n, const float *restrict taps,
     int64_t n_taps, float scale)
 {

@@ -251,9 +251,7 @@ static inline void pursue_body(matching *m, int n_rounds, double *means)
     place_greedily(m);
 }
 
-#ifdef __GNUC__
 __attribute__((flatten))
-#endif
 NF_TARGET_AVX2 static void pursue_avx2(matching *m, int n_rounds, double *means)
 {
     pursue_body(m, n_rounds, means);

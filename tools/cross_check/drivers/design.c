@@ -53,8 +53,10 @@ static void check_width(const nf_kernel *kernel, const nf_chunk *chunk, int widt
     report_lanes("predict", values, BINS, single);
     report_lanes("predict_state", state, width, single);
 
-    double *total = NEW(double, lanes);
-    kernel->exponentiate(BINS, values, total);
+    double *total = NEW(double, lanes), *peak = NEW(double, lanes);
+    kernel->limit(BINS, vectors(1, 2), values);
+    kernel->exponentiate(BINS, values, total, peak);
+    report_lanes("exponentiate_peak", peak, 1, 0);
     report_lanes("exponentiate", values, BINS, single);
     report_lanes("exponentiate_total", total, 1, 0);
 
@@ -95,7 +97,7 @@ void check_design(int simd)
             check_width(kernel, &chunk, width);
 
         void *wild = vectors(30, 2000);
-        kernel->exponentiate(30, wild, NEW(double, lanes));
+        kernel->exponentiate(30, wild, NEW(double, lanes), NEW(double, lanes));
         report_lanes("exponentiate_beyond_range", wild, 30, single);
     }
 }
