@@ -1,8 +1,7 @@
-from pathlib import Path
-
 """The instruction set that is chosen, and how it is named."""
 
 import platform
+from pathlib import Path
 
 import pytest
 from numpy._core._multiarray_umath import __cpu_features__ as features
@@ -42,4 +41,4 @@ def test_no_fast_path_asks_for_gcc():
     lines = (
         line for path in source.rglob("*.[ch]") for line in path.read_text("utf-8").split("\n")
     )
-    assert not [line for line in lines if "__GNUC__" in line and "__clang__" not in line]
+    assert not [line for line in lines if b"__GNUC__" in line and b"__clang__" not in line]
