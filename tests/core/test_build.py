@@ -41,4 +41,4 @@ def test_no_fast_path_asks_for_gcc():
     lines = (
         line for path in source.rglob("*.[ch]") for line in path.read_text("utf-8").split("\n")
     )
-    assert not [line for line in lines if b"__GNUC__" in line and b"__clang__" not in line]
+    assert not [line for line in lines if "__GNUC__" in line and "__clang__" not in line]
