@@ -1,11 +1,13 @@
 """`neurofast inspect`: what was understood of an input, or what to try if nothing was."""
 
+import re
 import shlex
 import time
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -116,38 +118,55 @@ def _what_to_try(args: Namespace, limit: int | None) -> Iterator[str]:
         yield from (f"  {line}" for line in contents[: limit and 3 * limit])
         if limit and len(contents) > 3 * limit:
             yield f"  ... and {len(contents) - 3 * limit:,} more (--all)"
-    names = [line.partition(": ")[0] for line in contents if ": " in line]
-    if readings := list(_readings(args, names)):
+    if readings := list(_readings(args, contents)):
         yield "These options read it; see which result is the right one:"
         yield from readings
     yield "Spikes: --times-from, --ids-from, --layout, --time-unit, --sampling-rate, --quality"
     yield "A trace: --kind trace, --stream, --sampling-rate; raw binary: --dtype, --n-channels"
 
 
-def _readings(args: Namespace, names: list[str]) -> Iterator[str]:
-    """What one more option gives, for as many as can be tried in a moment."""
+def _choices(contents: list[str]) -> Iterator[dict[str, str]]:
+    """Options that may read a file with these contents, the likeliest first."""
+    yield from ({"layout": "bins"}, {"time_unit": "ms"}, {"time_unit": "us"})
+    named = dict(line.split(": ", 1) for line in contents if ": " in line)
+    for name, form in list(named.items())[:30]:
+        shape = re.search(r"\[(\d+) x (\d+)\]$", form)
+        width = min(map(int, shape.groups())) if shape else 1
+        if width == 1:
+            yield {"times_from": name}
+        for column, ids in permutations(range(1, width + 1) if width <= 6 else (), 2):
+            yield {
+                "times_from": f"{name.removeprefix('the array')}:{column}".lstrip(":"),
+                "ids_from": str(ids),
+            }
+    yield from ({"ids_from": name} for name in list(named)[:30])
+    if len(named) <= 6 and all(name.startswith("column ") for name in named):
+        pairs = permutations(map(str, range(1, len(named) + 1)), 2)
+        yield from ({"times_from": column, "ids_from": ids} for column, ids in pairs)
+    yield from ({"layout": "columns"}, {"layout": "rows"})
+
+
+def _readings(args: Namespace, contents: list[str]) -> Iterator[str]:
+    """What further options give, for as many as can be tried in a moment."""
     if not args.input.is_file() or args.input.stat().st_size > _BYTES_TO_TRY:
         return
-    given = spike_options(args)
-    choices = [("layout", "bins"), ("time_unit", "ms"), ("time_unit", "us")]
-    choices += [(option, name) for option in ("times_from", "ids_from") for name in names[:30]]
-    choices += [("layout", "columns"), ("layout", "rows")]
-    end = time.process_time() + _SECONDS_TO_TRY
-    for option, value in choices:
-        if given[option] is not None or time.process_time() > end:
+    given, end = spike_options(args), time.process_time() + _SECONDS_TO_TRY
+    for options in _choices(contents):
+        if any(given[name] is not None for name in options) or time.process_time() > end:
             continue
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                spikes = read_units(args.input, **given | {option: value})[0]
+                spikes = read_units(args.input, **given | options)[0]
             except ValueError:
                 continue
-        yield (
-            f"  --{option.replace('_', '-')} {shlex.quote(value)}: {spikes.n_units:,} unit(s), "
-            f"{spikes.counts.sum():,} spikes in {spikes.duration:.6g} s"
-            + ", with a warning"
-            * bool(caught)
+        if spikes.n_units > spikes.counts.sum() / 2 > 10:
+            continue  # the times were taken for ids
+        flags = (f"--{name.replace('_', '-')} {shlex.quote(v)}" for name, v in options.items())
+        result = (
+            f"{spikes.n_units:,} unit(s), {spikes.counts.sum():,} spikes in {spikes.duration:.6g} s"
         )
+        yield f"  {' '.join(flags)}: {result}" + (", with a warning" if caught else "")
 
 
 def _field(name: str, text: str) -> str:

@@ -27,6 +27,7 @@ FORMATS = (
     klusters.FORMAT,
     alf.FORMAT,
     spikeinterface.FORMAT,
+    spikeinterface.RECORDING,
     mclust.FORMAT,
     nest.FORMAT,
     arrays.FORMAT,

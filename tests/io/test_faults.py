@@ -45,6 +45,27 @@ class TestSomethingElseIsTakenForTimes:
             read(table)
         assert_whole(read(table, layout="bins"), [4, 7], [AXIS[row > 0] for row in RASTER])
 
+    def test_bins_of_several_trials(self, read):
+        table = {"trial": np.repeat([4, 7], 400), "time": np.tile(AXIS, 2), "spike": RASTER.ravel()}
+        with pytest.raises(ValueError, match="'bins'"):
+            read(table)
+        assert_whole(read(table, layout="bins"), [4, 7], [AXIS[row > 0] for row in RASTER])
+
+    def test_a_rate_for_each_unit_and_bin(self, read):
+        table = {"unit": np.repeat([4, 7], 400), "time": np.tile(AXIS, 2), "rate": RNG.random(800)}
+        with pytest.raises(ValueError, match="time axis"):
+            read(table)
+
+    def test_the_frames_of_a_video(self, read):
+        times = np.cumsum(RNG.normal(1 / 30, 0.002, 300))
+        with pytest.warns(UserWarning, match="'x', 'y'.*went unused"):
+            read({"time": times, "x": RNG.random(300), "y": RNG.random(300)})
+
+    def test_a_bare_axis_but_not_a_pacemaker(self):
+        with pytest.warns(UserWarning, match="evenly spaced"):
+            as_spike_trains(AXIS)
+        assert as_spike_trains(50 * AXIS).counts.tolist() == [400]
+
     def test_counts_without_an_axis(self, read):
         with pytest.raises(ValueError, match=r"'bins'.*sampling_rate"):
             read({"spikes": 2 * RASTER[0]})
@@ -107,6 +128,17 @@ class TestUnitsAreMergedDoubledOrDropped:
             assert_whole(read(EVENTS | {"colour": values}))
         spikes = read(EVENTS | {"colour": values}, ids_from=["unit", "colour"])
         assert spikes.n_units == 3 * len(set(values))
+
+    @pytest.mark.parametrize("name", ["index", "indices", "spike_templates", "event"])
+    def test_ids_under_a_name_that_says_little(self, read, name):
+        with pytest.warns(UserWarning, match="taken to name the units"):
+            assert_whole(read({"time": TIMES, name: IDS}))
+        assert read({"time": TIMES, name: np.arange(300)}).n_units == 1
+
+    @pytest.mark.parametrize("name", ["event", "phase"])
+    def test_words_are_no_measurement(self, read, name):
+        with pytest.warns(UserWarning, match=f"'{name}'.*went unused"):
+            read(EVENTS | {name: np.array(["spike", "lick"])[IDS[::-1] % 2]})
 
     def test_measurements_pass_in_silence(self, read):
         assert_whole(read(EVENTS | {"amplitude": RNG.normal(size=300), "PC1": IDS[::-1]}))

@@ -1,12 +1,15 @@
-"""Which of a file's variables holds the spike times, and which others might have."""
+"""Which of a file's variables holds the spike times."""
 
 import re
+from fnmatch import fnmatchcase
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from neurofast.io._arrays.leaves import Leaf, Tree, length, starred
+from neurofast.io._arrays.rasters import is_raster
 from neurofast.io._arrays.stored import (
     head,
     is_array,
@@ -22,6 +25,7 @@ from neurofast.io._common.layout import is_even, is_like_ids, unpadded
 from neurofast.io._common.names import best_names, is_measurement, rank
 
 _OF_SPIKES = re.compile(r"(?i)spike|spk|unit|neuron|cell|clust")
+_PLEXON_UNIT = re.compile(r"(sig|SPK)_?\d+[a-zU]")  # beside these lie events and signals
 
 
 class Candidate:
@@ -42,6 +46,8 @@ class Candidate:
             return all(leaf.is_train for leaf in trains) and any(size(t.node) for t in trains)
         if is_array(self.node) and self.node.dtype == object:
             return True  # so that the refusal to unpickle it is heard
+        if is_numeric(self.node) and len(self.node.shape) == 3 and not is_vector(self.node):
+            return rank(self.name, "time") == 0
         return is_numeric(self.node) and (is_vector(self.node) or len(self.node.shape) == 2)
 
     @property
@@ -68,7 +74,7 @@ class Candidate:
 
     @property
     def is_promising(self) -> bool:
-        return self.is_train and max(map(len, self.heads)) > 1 and not self.is_axis
+        return self.is_train and any(unpadded(h).size > 1 for h in self.heads) and not self.is_axis
 
     @property
     def has_ids(self) -> bool:
@@ -96,6 +102,8 @@ def likeliest(tree: Tree) -> list[Candidate]:
     cells = [each for each in held if each.is_cell]
     found = named or [each for each in cells if each.is_promising] or cells
     found = found or [each for each in held if not each.is_setting] or held
+    if len(found) == 1 and not named:
+        _refuse_ids(tree, found[0])
     if len(found) == 1 or (named and _are_alike(found)):
         return found
     trains = [each for each in found if not each.is_cell and each.is_train]
@@ -109,11 +117,41 @@ def likeliest(tree: Tree) -> list[Candidate]:
     is_clear = all(is_measurement(each.name) or each.name.endswith("_wf") for each in rest)
     if not named and len({each.parent for each in trains}) == 1 and is_clear:
         return trains
+    plexon = [each for each in trains if _PLEXON_UNIT.fullmatch(each.name)]
+    if len({each.parent for each in plexon}) == 1:
+        return plexon
     raise ValueError(
         f"It is not clear which variable holds the spike times; set {option('times_from')} "
         f"to one of {some(each.path for each in found)}"
-        + (f", or to {both!r} for all." if (both := _all_of(found)) else ".")
+        + (f", or to {both!r} for all." if (both := _all_of(found) or _pattern(found)) else ".")
     )
+
+
+def _refuse_ids(tree: Tree, found: Candidate) -> None:
+    """Where the times are not numbers, the ids are all that is left."""
+    for path, node in variables(tree.root):
+        is_text = is_array(node) and not is_numeric(node) and node.dtype != np.bool_
+        is_timed = rank(last_name(path), "time") is not None
+        if is_text and is_timed and 1 < size(node) == length(found.node):
+            raise ValueError(f"{path!r} holds text or dates; save the times as numbers.")
+
+
+def _pattern(found: list[Candidate]) -> str | None:
+    """One name with a `*` for those that look like spike times, and for no other."""
+    paths = [each.path for each in found if each.is_promising]
+    if len(paths) < 2:
+        return None
+    start, end = _shared_start(paths), _shared_start([path[::-1] for path in paths])[::-1]
+    level = [path for path in found[0].tree.paths if path.count(".") == paths[0].count(".")]
+    for pattern in (f"{start}*", f"*{end}"):
+        if {path for path in level if fnmatchcase(path, pattern)} == {*paths}:
+            return pattern if paths[0].count(".") == pattern.count(".") else None
+    return None
+
+
+def _shared_start(texts: list[str]) -> str:
+    agreeing = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
+    return "".join(letters[0] for letters in agreeing)
 
 
 def _all_of(found: list[Candidate]) -> str | None:
@@ -156,34 +194,18 @@ def _are_alike(found: list[Candidate]) -> bool:
     return len(stems) == 1 or bool(_OF_SPIKES.search(above + found[0].name))
 
 
-def passed_over(tree: Tree, read: list[Leaf]) -> list[str]:
-    """Other variables that look like spike times, and are not these under another name."""
-    seen = {id(leaf.node) for leaf in read}
-    sizes, stem = [size(leaf.node) for leaf in read], read[0].name.rstrip("s0123456789_")
-    found = []
-    for each in candidates(tree):
-        is_related = each.is_cell or (each.of_spikes and not is_measurement(each.name))
-        if not (is_related or (len(stem) > 2 and each.name.startswith(stem))):
-            continue
-        if id(each.leaves[0].node) in seen or [size(leaf.node) for leaf in each.leaves] == sizes:
-            continue
-        is_timed = each.is_cell or re.search(r"(?i)time|(\b|_)(ts?|st)\b|spikes\d*$", each.name)
-        if is_timed and not each.name.endswith("_wf_ts") and each.is_promising:
-            found.append(each.path)
-    return found
-
-
 def _nothing_found(tree: Tree) -> str:
     nodes = dict(variables(tree.root))
     message = f"No spike times were recognised among its variables: {some(tree.paths)}."
     if unread := [name for name, node in nodes.items() if node is None]:
         return (
-            f"{message} {some(unread)} is a table, an object, a sparse matrix or a link, which is "
-            "not read; save it as plain arrays, in MATLAB with table2struct or full."
+            f"{message} {some(unread)} is a table, an object or a link, which is not read; save "
+            "it as plain arrays, in MATLAB with table2struct."
         )
-    if any(
-        is_array(node) and (node.dtype == np.bool_ or len(node.shape) == 3)
-        for node in nodes.values()
-    ):
+    held = [[leaf for leaf in tree.leaves(path) if leaf.node is not None] for path in tree.paths]
+    if any(is_raster(leaves) and size(leaves[0].node) > 20 for leaves in held):
         return f"{message} {bins_remedy()}"
-    return f"{message} If one holds them, set {option('times_from')} to it."
+    return (
+        f"{message} If one holds them, set {option('times_from')} to it, and add the number of "
+        "their column if it has several, as in 'name:2'."
+    )

@@ -1,7 +1,7 @@
 """Reaching into a tree: the arrays that a path leads to, each with what lies beside it.
 
 A path is dotted, as `cells.spikes`. It passes through every cell of a cell or struct array,
-unless a number picks one; `*` stands for every field.
+unless a number picks one; `*` stands for every field, or for any part of a name, as in `sig*`.
 """
 
 import re
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from neurofast.io._arrays.stored import is_array, is_numeric, is_vector, size
+from neurofast.io._arrays.stored import Sparse, is_array, is_numeric, is_vector, size, stated_rate
 from neurofast.io._common.errors import option, some
 from neurofast.io._common.names import best_names, rank
 
@@ -77,7 +77,9 @@ class Tree:
                 if not (rest and isinstance(node[key], dict)) or at.place:  # else it is not used
                     beside = (at.beside if at.place else {}) | node
                     del beside[key]
-                place = (*at.place, key) if parts and parts[0] == "*" else at.place
+                place = at.place
+                if parts and "*" in parts[0] and key != parts[0]:
+                    place, beside = (*place, key), _namesakes(beside, parts[0], key)
                 yield from self._descend(Leaf(node[key], key, beside, place, bool(at.place)), rest)
         elif not parts:
             yield at
@@ -104,10 +106,26 @@ def _paths(node: Any, prefix: str) -> Iterator[str]:
 
 def _steps(struct: dict[str, Any], parts: Sequence[str]) -> list[tuple[str, Sequence[str]]]:
     """The fields that the path goes on to, and the rest of it. A name may itself hold dots."""
-    if parts[0] == "*":
-        return [(key, parts[1:]) for key in struct]
+    if "*" in parts[0] and parts[0] not in struct:
+        return [(key, parts[1:]) for key in struct if _wild_part(parts[0], key) is not None]
     names = ((".".join(parts[:k]), parts[k:]) for k in range(len(parts), 0, -1))
     return [pair for pair in names if pair[0] in struct][:1]
+
+
+def _wild_part(pattern: str, name: str) -> str | None:
+    match = re.fullmatch("(.*)".join(map(re.escape, pattern.split("*"))), name)
+    return match[1] if match else None
+
+
+def _namesakes(beside: dict[str, Any], pattern: str, name: str) -> dict[str, Any]:
+    """For `exc_times`, found by `*_times`, what belongs to it: `exc_ids`, as `ids`."""
+    part = _wild_part(pattern, name) or ""
+    if pattern == "*" or not part:
+        return beside
+    own = re.compile(rf"^{re.escape(part)}(?![a-z\d])|(?<![a-z\d]){re.escape(part)}$")
+    own = re.compile(rf"(?<!\d){part}$") if part.isdecimal() else own
+    found = (key for key in beside if own.search(key) and _wild_part(pattern, key) is None)
+    return {own.sub("", key).strip("_"): beside[key] for key in found}
 
 
 def _field_of_times(struct: dict[str, Any]) -> str | None:
@@ -116,8 +134,12 @@ def _field_of_times(struct: dict[str, Any]) -> str | None:
     spiking = [
         name for name in fields if re.search("(?i)spi?ke?", name) and rank(name, "time") in (0, 3)
     ]
-    inner = [name for name in fields if isinstance(struct[name], dict)]
+    inner = [name for name in fields if _holds_structs(struct[name])]
     return next(iter(spiking or named or inner * (len(inner) == 1)), None)
+
+
+def _holds_structs(node: Any) -> bool:
+    return any(map(_holds_structs, node[:1])) if isinstance(node, list) else isinstance(node, dict)
 
 
 def _holds_trains(node: Any) -> bool:
@@ -169,6 +191,15 @@ def length(node: Any) -> int | None:
     return size(node) if is_vector(node) else None
 
 
+def stated_beside(leaves: Sequence[Leaf]) -> float | None:
+    """The sampling rate, where each struct has a field for it."""
+    rates = {
+        stated_rate({k: v for k, v in leaf.beside.items() if rank(k, "rate") is not None})
+        for leaf in leaves
+    }
+    return rates.pop() if len(rates) == 1 else None
+
+
 def listing(tree: Tree) -> list[str]:
     """A line for each variable, with its type and shape."""
     lines, parents = [], {path.rpartition(".")[0] for path in tree.paths if "." in path}
@@ -177,9 +208,10 @@ def listing(tree: Tree) -> list[str]:
         if not nodes:
             continue
         first = next((node for node in nodes if is_array(node) and size(node)), nodes[0])
-        form = "a table, object or sparse matrix, which is not read"
-        if is_array(first):
-            kind = "text" if first.dtype.kind in "SU" else first.dtype.name
+        form = "a table, an object or a link, which is not read"
+        if first is not None:
+            kind = "sparse" if isinstance(first, Sparse) else first.dtype.name
+            kind = "text" if kind.startswith(("str", "bytes")) else kind
             form = f"{kind} [{' x '.join(map(str, first.shape)) or 1}]"
         cells = f"{len(nodes)} cells like " * (len(nodes) > 1)
         lines.append(f"{path or 'the array'}: {cells}{form}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from neurofast._core.extras import require
 from neurofast.io._arrays.matlab_check import check_structure
-from neurofast.io._arrays.stored import Stored
+from neurofast.io._arrays.stored import Sparse, Stored
 
 
 def read_mat(path: Path) -> dict[str, Any]:
@@ -33,7 +33,9 @@ def _nested(items: list[Any], shape: tuple[int, ...]) -> list[Any]:
 
 
 def _from_v5(value: Any) -> Any:
-    if type(value) is not np.ndarray:  # a sparse matrix, a function or an object
+    if hasattr(value, "tocsr"):
+        return Sparse(value.shape, lambda: value)
+    if type(value) is not np.ndarray:  # a function or an object
         return None
     if value.dtype.names:
         items = [{name: _from_v5(item[name]) for name in value.dtype.names} for item in value.flat]
@@ -49,7 +51,8 @@ def _from_v73(node: Any) -> Any:
     kind = kind.decode() if isinstance(kind, bytes) else kind
     if hasattr(node, "keys"):
         if "MATLAB_sparse" in node.attrs:
-            return None
+            shape = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
+            return Sparse(shape, lambda: _sparse(node, shape))
         fields = {name: node[name] for name in node if not name.startswith("#")}
         tree = {name: _from_v73(field) for name, field in fields.items()}
         typed = any("MATLAB_class" in field.attrs for field in fields.values())
@@ -67,6 +70,14 @@ def _from_v73(node: Any) -> Any:
     if "MATLAB_object_decode" in node.attrs:
         return None
     return Stored(node.shape[::-1], node.dtype, lambda: _Transposed(node))
+
+
+def _sparse(group: Any, shape: tuple[int, ...]) -> Any:
+    from scipy.sparse import csc_array
+
+    if "data" not in group:
+        return csc_array(shape)
+    return csc_array((group["data"][()], group["ir"][()], group["jc"][()]), shape)
 
 
 def _as_records(fields: dict[str, Any], depth: int) -> Any:

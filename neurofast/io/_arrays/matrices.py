@@ -1,4 +1,4 @@
-"""Spikes in a matrix: a row for each spike, a row or a column for each unit, or counts in bins."""
+"""Spikes in a matrix: a row for each spike, or a row or a column for each unit."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,23 +6,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from neurofast.io._arrays.leaves import Leaf, Tree, flat, length
+from neurofast.io._arrays.leaves import Leaf, Tree
 from neurofast.io._arrays.stored import (
-    is_array,
     is_numeric,
     is_vector,
     last_name,
-    scalars,
     size,
-    stated_rate,
     variables,
 )
-from neurofast.io._common.bins import are_counts, from_bins
+from neurofast.io._common.bins import are_counts
 from neurofast.io._common.errors import bins_remedy, option, some
-from neurofast.io._common.layout import is_even, is_whole, time_column, train_layout, unpadded
-from neurofast.io._common.names import rank
-from neurofast.io._common.request import Request
-from neurofast.io._common.units import Units
+from neurofast.io._common.layout import (
+    is_even,
+    is_sorted,
+    is_whole,
+    time_column,
+    train_layout,
+    unpadded,
+)
 
 
 def is_matrix(node: Any) -> bool:
@@ -127,37 +128,41 @@ def unfolded(leaf: Leaf, layout: str | None, first: int) -> tuple[list[Leaf], li
     return Tree({**leaf.beside, leaf.name: trains}, first).leaves(leaf.name), None
 
 
-def binned(tree: Tree, request: Request) -> Units:
-    """A raster, or a vector of counts for each unit, with its time axis if there is one."""
-    if request.ids_from is not None:
-        raise ValueError(f"{option('ids_from')} cannot take effect on bins; leave it out.")
-    arrays = {name: node for name, node in variables(tree.root) if is_array(node)}
-    arrays = {name: node for name, node in arrays.items() if size(node) > 1}
-    named = None if request.times_from is None else tree.locate(request.times_from, "times_from")
-    axes = [name for name in arrays if is_vector(arrays[name]) and name != named]
-    axes = [name for name in axes if rank(last_name(name), "time") in (0, 1, 2)]
-    grids = [name for name, node in arrays.items() if not is_vector(node) and name not in axes]
-    grids = [n for n in grids if named in (None, n) and are_counts(np.asarray(arrays[n]))]
-    if len(grids) > 1:
-        raise ValueError(f"Set {option('times_from')} to one of the rasters {some(grids)}.")
-    columns: dict[Any, NDArray[Any]] = {}
-    if grids:
-        raster = np.asarray(arrays[grids[0]])
-        fitting = [n for n in raster.shape if any(size(arrays[a]) - n in (0, 1) for a in axes)]
-        raster = np.moveaxis(raster, raster.shape.index(max(fitting or raster.shape)), -1)
-        for place in np.ndindex(raster.shape[:-1]):
-            numbers = [k + tree.first for k in place]
-            columns[numbers[0] if len(place) == 1 else "_".join(map(str, numbers))] = raster[place]
-    else:
-        vectors = [n for n in arrays if n not in axes and named in (None, n) and length(arrays[n])]
-        longest = max((size(arrays[name]) for name in vectors), default=0)
-        columns = {
-            last_name(n) or tree.first: flat(arrays[n])
-            for n in vectors
-            if size(arrays[n]) == longest
-        }
-    n_bins = len(next(iter(columns.values()), ()))
-    for name in [name for name in axes if size(arrays[name]) - n_bins in (0, 1)][:1]:
-        columns[last_name(name)] = flat(arrays[name])[:n_bins]
-    step = scalars(tree.root).get("dt", 0)
-    return from_bins(columns, stated_rate(tree.root) or (1 / step if step > 0 else None))
+def of_cube(leaf: Leaf, first: int) -> list[Leaf]:
+    """A train for each unit and trial, along the one axis on which the times rise."""
+    cube = np.asarray(leaf.node)
+    if are_counts(cube):
+        raise ValueError(f"The array holds counts in bins, not spike times. {bins_remedy()}")
+    lines = [np.moveaxis(cube, axis, -1) for axis in range(3)]
+    rising = [
+        each
+        for each in lines
+        if all(is_sorted(unpadded(train)) for plane in each[:20] for train in plane[:20])
+    ]
+    if not rising:
+        raise ValueError(
+            f"The values of {leaf.name!r} rise along none of its axes, so they are no spike "
+            "times. Waveforms are for read_snippets, or `neurofast sort`."
+        )
+    trains = [list(map(unpadded, plane)) for plane in max(rising, key=lambda each: each.shape[-1])]
+    found = Tree({leaf.name: trains}, first).leaves(leaf.name)
+    return [replace(each, in_struct=True) for each in found]  # so that empty trains are kept
+
+
+def cell_column(tree: Tree, key: Any, column: int) -> list[Leaf]:
+    """One column of a matrix of cells that has a row for each unit; nothing if there is none."""
+    path = str(key).rpartition(":")[0]
+    grids = {
+        name: node
+        for name, node in variables(tree.root)
+        if path in ("", name, last_name(name)) and isinstance(node, list) and node
+        if all(isinstance(row, list) and 0 < column <= len(row) for row in node)
+    }
+    if len(grids) != 1:
+        return []
+    [(name, rows)] = grids.items()
+    leaves = []
+    for k, row in enumerate(rows, tree.first):
+        beside = {f"column {n}": node for n, node in enumerate(row, 1)}
+        leaves.append(Leaf(beside.pop(f"column {column}"), name, beside, (k,)))
+    return leaves if all(leaf.is_train for leaf in leaves) else []

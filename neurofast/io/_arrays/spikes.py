@@ -6,28 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from neurofast.io._arrays.choice import Candidate, likeliest, passed_over
+from neurofast.io._arrays.choice import Candidate, likeliest
 from neurofast.io._arrays.dialects import as_ragged, known_dialect
-from neurofast.io._arrays.leaves import Leaf, Tree, flat, length, single
+from neurofast.io._arrays.leaves import Leaf, Tree, flat, length, single, stated_beside
 from neurofast.io._arrays.matrices import (
-    binned,
     by_columns,
+    cell_column,
     column_number,
     is_matrix,
+    of_cube,
     tables,
     unfolded,
 )
+from neurofast.io._arrays.rasters import binned, is_raster
+from neurofast.io._arrays.rest import account_for_rest
 from neurofast.io._arrays.stored import (
     is_array,
     is_numeric,
+    is_vector,
     last_name,
     size,
     stated_rate,
     variables,
 )
-from neurofast.io._arrays.trains import WINDOW, from_cells, from_vector, set_window
+from neurofast.io._arrays.trains import from_cells, from_vector
+from neurofast.io._arrays.windows import WINDOW, set_likely_window, set_window
 from neurofast.io._common.clock import Clock
-from neurofast.io._common.errors import option, some, warn
+from neurofast.io._common.errors import bins_remedy, option, some, warn
 from neurofast.io._common.layout import unpadded
 from neurofast.io._common.names import rank, spelled_unit, unit_in_name
 from neurofast.io._common.request import Request
@@ -61,31 +66,21 @@ def find_spikes(root: dict[str, Any], request: Request, first_id: int = 0) -> Un
     elif len(leaves) == 1 and is_matrix(leaves[0].node):
         leaves, found = unfolded(leaves[0], request.layout, first_id)
         keys = found if keys is None else keys
+    elif len(leaves) == 1 and is_numeric(node := leaves[0].node) and not is_vector(node):
+        leaves = of_cube(leaves[0], first_id) if len(node.shape) == 3 else leaves
     units = _units(tree, path, leaves, keys, request)
     stated = {_unit_of(leaf) for leaf in whole if size(leaf.node)}
     if len(stated) > 1 and None not in stated:
         raise ValueError("The variables do not all state the same unit of time; make them agree.")
-    units.clock = Clock(stated.pop() if len(stated) == 1 else None, stated_rate(root))
+    rate = stated_rate(root) or stated_beside(whole)
+    units.clock = Clock(stated.pop() if len(stated) == 1 else None, rate)
     if units.clock.unit is None and (
         path == "cluster_class"
         or ({"node_ids", "gids"} & {*whole[0].beside} and whole[0].name == "timestamps")
     ):
         units.clock = Clock("ms", by_convention=True)  # wave_clus's and SONATA's
     units.origin = units.origin or f"times from {path!r}"
-    if request.times_from is None and (others := passed_over(tree, whole)):
-        warn(
-            f"{some(others)} may hold spike times too, but only {path!r} was read; "
-            f"set {option('times_from')} to choose."
-        )
-    seen = {id(leaf.node) for leaf in whole} | {
-        id(n) for n in whole[0].beside.values() if length(n) in (size(whole[0].node), len(whole))
-    }
-    units.unused += [
-        name
-        for name, node in variables(root)
-        if name != path and id(node) not in seen and not isinstance(node, dict)
-        if not WINDOW.fullmatch(last_name(name)) and rank(last_name(name), "rate") is None
-    ]
+    account_for_rest(units, tree, path, whole, request)
     return units
 
 
@@ -94,6 +89,8 @@ def _times(tree: Tree, request: Request) -> tuple[str, list[Leaf], int | None]:
     key = request.times_from
     column = None if key is None or key in tree.paths else column_number(key)
     by_number = any(k not in tree.paths and column_number(k) for k in request.ids_from or ())
+    if column is not None and (leaves := cell_column(tree, key, column)):
+        return leaves[0].name, leaves, None
     if (column is not None and ":" not in str(key)) or (key is None and by_number):
         leaves = tables(tree, column)
         return leaves[0].name, leaves, column
@@ -188,6 +185,8 @@ def _units(
         if is_array(leaf.node) and leaf.node.dtype == object:
             flat(leaf.node)  # refuses to unpickle it
     if not all(leaf.is_train for leaf in leaves):
+        if is_raster(leaves):
+            raise ValueError(f"{path!r} holds counts in bins, not spike times. {bins_remedy()}")
         inside = [other for other in tree.paths if other.startswith(f"{path}.")]
         is_grid = any(is_matrix(leaf.node) for leaf in leaves)
         raise ValueError(
@@ -226,9 +225,11 @@ def _units(
         return Units([tree.first], [times], vouched=True)
     if first.window is not None:  # a table's columns are filled up to one length
         leaves = [replace(leaf, node=_trimmed(flat(leaf.node))) for leaf in leaves]
-    units = from_cells(leaves, keys, request, outer, tree.first)
+    units = from_cells(leaves, keys, request, outer, tree.first, path)
     if window is not None and units.observed is None:
         set_window(units, window)
+    elif units.observed is None:
+        set_likely_window(units, outer)
     return units
 
 

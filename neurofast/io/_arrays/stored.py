@@ -1,6 +1,7 @@
 """Arrays on disk, as a tree of names whose leaves are read only when needed.
 
-A tree is made of dicts, of lists (MATLAB's cells), of arrays and of None for anything else.
+A tree is made of dicts, of lists (MATLAB's cells), of arrays, of sparse matrices and of None for
+anything else.
 """
 
 import math
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
+from neurofast._core.checks import in_seconds
 from neurofast.io._common.errors import option, some
 from neurofast.io._common.names import best_names
 
@@ -30,6 +32,14 @@ class Stored:
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.asarray(self.open()[...], dtype)
+
+
+@dataclass
+class Sparse:
+    """A sparse matrix, which can only be a raster. `open` gives SciPy's."""
+
+    shape: tuple[int, ...]
+    open: Callable[[], Any]
 
 
 def read_npy(path: Path) -> Any:
@@ -57,10 +67,18 @@ def read_npz(path: Path) -> dict[str, Any]:
                 raw.seek(member.header_offset + 26)
                 start = sum(struct.unpack("<HH", raw.read(4)), raw.tell()) + header_size
                 opener = partial(_mapped, path, start, shape, fortran, dtype)
-            tree[member.filename.removesuffix(".npy")] = Stored(shape, dtype, opener)
+            tree[member.filename.removesuffix(".npy")] = with_unit(Stored(shape, dtype, opener))
     if not tree:
-        raise ValueError("This archive holds no NumPy arrays. Save a spreadsheet as CSV first.")
+        raise ValueError("This archive holds no NumPy arrays; unpack it, and give what it holds.")
     return tree
+
+
+def with_unit(array: Any) -> Any:
+    """NumPy's time spans as seconds, and any other array as it is."""
+    if array.dtype.kind != "m":
+        return array
+    seconds = np.asarray(in_seconds(np.asarray(array), "times"))
+    return Stored(array.shape, seconds.dtype, lambda: seconds, "s")
 
 
 def opened(array: Any) -> Any:

@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from neurofast._core.checks import finite_array
 from neurofast.io._arrays.leaves import Leaf, flat, length, single
-from neurofast.io._arrays.stored import is_array, is_numeric, is_vector, size
+from neurofast.io._arrays.stored import head, is_array, is_numeric, is_vector, size
+from neurofast.io._arrays.unit_tables import describe_units
+from neurofast.io._arrays.windows import WINDOW, set_likely_window, set_window, trial_windows
+from neurofast.io._common.account import Events
 from neurofast.io._common.columns import Column, coded
 from neurofast.io._common.errors import option, some, warn
-from neurofast.io._common.events import Events, units_of
+from neurofast.io._common.events import units_of
 from neurofast.io._common.info import info_key
-from neurofast.io._common.names import best_names, is_measurement, rank
+from neurofast.io._common.names import best_names, is_measurement, may_be_label, rank
 from neurofast.io._common.request import Request
 from neurofast.io._common.units import Units
 from neurofast.io._text.labels import as_ids
-
-WINDOW = re.compile(r"duration|t_start|t_stop")
-_UNIT_TABLE = re.compile(r"(?i)(cluster|unit|neuron|cell)s?(_?(info|metrics|table))?")
 
 
 def from_vector(
@@ -40,24 +39,32 @@ def from_vector(
             f"{length(beside[misfits[0]])}; give one id for each spike, or leave "
             f"{option('ids_from')} empty for a single unit."
         )
+    idle = [name for name in names if name not in (keys or ()) and _is_idle(name, leaf)]
+    names = [name for name in names if name not in idle]
     columns = {name: _column([beside[name]], name, keys) for name in [*names, *(keys or ())]}
-    windows = _trial_windows(beside, columns, first)
+    windows = trial_windows(beside, columns, first)
     units = units_of(Events(times, leaf.name or "the array", columns, keys, None, windows), request)
+    units.unused += idle
     if "ids from" not in units.origin and request.layout != "trials":
         units.ids = [first]
     elif windows is not None and units.ids == list(windows) and units.observed is None:
         units.observed = [np.array([window]) for window in windows.values()]
     else:
-        _describe(units, {k: v for k, v in beside.items() if k not in columns}, root)
+        describe_units(units, {k: v for k, v in beside.items() if k not in columns}, root)
     if units.observed is None:
         set_window(units, beside, per_trial=windows is not None)
     return units
 
 
 def from_cells(
-    leaves: list[Leaf], keys: list[str] | None, request: Request, outer: dict[str, Any], first: int
+    leaves: list[Leaf],
+    keys: list[str] | None,
+    request: Request,
+    outer: dict[str, Any],
+    first: int,
+    path: str,
 ) -> Units:
-    """A vector for each unit, channel or run. `outer` is what lies beside the cell array."""
+    """A vector for each unit, channel or trial. `outer` is what lies beside the cell array."""
     sizes = [size(leaf.node) for leaf in leaves]
     names = list(dict.fromkeys(name for leaf in leaves for name in leaf.beside))
     filled = [(leaf, n) for leaf, n in zip(leaves, sizes, strict=True) if n]
@@ -71,28 +78,38 @@ def from_cells(
         for name in names
         if name not in of_spikes
     }
+    is_named = re.search("(?i)trial|sweep", path) or best_names(values, "trial")
+    of_trials = bool(is_named) and all(len(leaf.place) == 1 for leaf in leaves)
     ids = _ids(leaves, values, [key for key in keys or () if key not in of_spikes], outer)
     keys = keys and [key for key in keys if key in of_spikes]
+    longest = leaves[int(np.argmax(sizes))]
+    idle = [name for name in of_spikes if name not in (keys or ()) and _is_idle(name, longest)]
     columns = {
-        name: _column([leaf.beside[name] for leaf, _ in filled], name, keys) for name in of_spikes
+        name: _column([leaf.beside[name] for leaf, _ in filled], name, keys)
+        for name in of_spikes
+        if name not in idle
     }
     owner = np.arange(len(leaves))
-    if all(map(is_measurement, columns)) and not keys and len(set(ids)) == len(ids):
+    is_plain = all(column is None and is_measurement(name) for name, column in columns.items())
+    if of_trials and best_names(columns, "unit") and not best_names(columns, "trial"):
+        return _from_trials(leaves, columns, keys or None, request)
+    if is_plain and not keys and len(set(ids)) == len(ids):
         request.allow_layouts("rows", "columns", "trials")
         units = Units(ids, [flat(leaf.node) for leaf in leaves], unused=list(columns))
     else:
         distinct = coded(np.array(ids)) if len(set(ids)) < len(ids) else Column(ids, owner)
         owners = Column(distinct.labels, np.repeat(distinct.codes, sizes))
         times = np.concatenate([flat(leaf.node) for leaf, _ in filled])
-        windows = _trial_windows(outer, columns, first)
+        windows = trial_windows(outer, columns, first)
         units = units_of(
             Events(times, leaves[0].name, columns, keys or None, owners, windows), request
         )
-        owner = (
-            np.array([_owner(unit, {str(k): n for n, k in enumerate(ids)}) for unit in units.ids])
-            if units.ids != ids
-            else owner
-        )
+        rows = {str(unit): k for k, unit in enumerate(ids)}
+        owner = np.array([_owner(unit, rows) for unit in units.ids])
+    units.unused += idle
+    if units.observed is None and leaves[0].in_struct:
+        same = [n for n, each in values.items() if all(np.array_equal(v, each[0]) for v in each)]
+        set_likely_window(units, {name: leaves[0].beside.get(name) for name in same})
     known = {name: [each[k] for k in owner] for name, each in values.items()}
     used = units.describe(known)
     for name in _labels(known):
@@ -101,6 +118,32 @@ def from_cells(
             used.append(name)
     units.unused += [name for name in known if name not in used and known[name] != units.ids]
     return units
+
+
+def _from_trials(
+    leaves: list[Leaf], columns: dict[str, Column | None], keys: list[str] | None, request: Request
+) -> Units:
+    """A cell for each trial, in which labels tell the units apart."""
+    trains = [flat(leaf.node) for leaf in leaves]
+    codes = np.repeat(np.arange(len(leaves)), list(map(len, trains)))
+    trials = Column([leaf.place[0] for leaf in leaves], codes)
+    events = Events(np.concatenate(trains), leaves[0].name, columns | {"trial": trials}, keys)
+    events.by_trial = True
+    return units_of(events, request)
+
+
+def _is_idle(name: str, leaf: Leaf) -> bool:
+    """Whether a variable with a value for each spike holds waveforms, or the same times again."""
+    node = leaf.beside[name]
+    if not is_numeric(node):
+        return False
+    if not is_vector(node):
+        return size(node) >= 8 * size(leaf.node)
+    if rank(name, "time") is None or size(node) < 3 or not leaf.is_train:
+        return False
+    times, twin = (values - values[0] for values in (head(leaf.node), head(node)))
+    with np.errstate(all="ignore"):
+        return bool(np.abs(times / np.ptp(times) - twin / np.ptp(twin)).max() < 1e-4)
 
 
 def _owner(unit: Any, rows: dict[str, int]) -> int:
@@ -154,7 +197,7 @@ def _column(nodes: Sequence[Any], name: str, keys: list[str] | None) -> Column |
     """The labels in these vectors, end to end; None if they are no labels."""
     needed = name in (keys or ()) or rank(name, "unit") is not None
     if any(length(node) is None for node in nodes) or (
-        is_measurement(name) and not (needed or info_key(name))
+        is_measurement(name) and not (needed or info_key(name) or may_be_label(name))
     ):
         return None
     if not needed and any(
@@ -170,98 +213,3 @@ def _column(nodes: Sequence[Any], name: str, keys: list[str] | None) -> Column |
     if not needed and values.dtype.kind == "f" and np.unique(sample).size > 0.9 * sample.size > 50:
         return None
     return coded(values)
-
-
-def _trial_windows(
-    beside: dict[str, Any], columns: dict[str, Any], first: int
-) -> dict[Any, Any] | None:
-    """From FieldTrip's `trialtime`, or from a duration for each trial."""
-    if not best_names(columns, "trial"):
-        return None
-    if is_numeric(beside.get("trialtime")) and size(beside["trialtime"]) % 2 == 0:
-        table = finite_array(np.asarray(beside["trialtime"]).reshape(-1, 2), "trialtime", 2)
-        return dict(enumerate(table.tolist(), 1))
-    trials = columns[list(columns)[best_names(columns, "trial")[0]]]
-    if not is_numeric(beside.get("duration")) or size(beside["duration"]) < 2 or trials is None:
-        return None
-    start, durations = single(beside.get("t_start")) or 0.0, _durations(beside["duration"])
-    from_one = 0 not in trials.labels and (first == 1 or durations.size in trials.labels)
-    return {k: (start, start + each) for k, each in enumerate(durations, int(from_one))}
-
-
-def _durations(node: Any) -> Any:
-    durations = finite_array(flat(node), "duration")
-    if not durations.size or (durations <= 0).any():
-        raise ValueError("duration must be a positive number.")
-    return durations
-
-
-def set_window(units: Units, beside: dict[str, Any], per_trial: bool = False) -> None:
-    """From `duration`, `t_start` and `t_stop`, which are in the unit of the times."""
-    ends = {name: single(beside.get(name)) for name in ("t_start", "t_stop")}
-    units.start, units.stop = (
-        float(v) if isinstance(v, int | float) else None for v in ends.values()
-    )
-    if "duration" not in beside or units.stop is not None or not is_array(beside["duration"]):
-        return
-    durations = _durations(beside["duration"])
-    if np.ptp(durations) and not per_trial:
-        raise ValueError("duration must be one number, for the whole recording.")
-    units.start = units.start or 0.0
-    units.stop = units.start + durations.min()
-
-
-def _describe(units: Units, beside: dict[str, Any], root: dict[str, Any]) -> None:
-    """From variables with a value for each unit, beside the times or in a struct of their own."""
-    tables = [
-        node
-        for name, node in root.items()
-        if isinstance(node, dict) and _UNIT_TABLE.fullmatch(name)
-    ]
-    for table in (beside, *tables):
-        rows, count = _rows(units, table)
-        known = {}
-        for name, node in table.items():
-            if is_array(node) and node.dtype.hasobject and not isinstance(node, np.ndarray):
-                continue
-            if length(node) == count:
-                known[name] = flat(node)[rows].tolist()
-            elif is_numeric(node) and node.shape in ((count, 2), (count, 3)):
-                known[name] = list(np.asarray(node)[rows])
-        units.describe(known)
-
-
-def _rows(units: Units, table: dict[str, Any]) -> tuple[list[int], int]:
-    """Each unit's row in the table, and its length. A unit that only it lists was silent."""
-    lengths = {name: n for name, node in table.items() if (n := length(node)) and n < 100_000}
-    for name in (name for name in lengths if rank(name, "unit") in (0, 1)):
-        if not (
-            is_numeric(table[name]) or getattr(table[name], "dtype", np.dtype(object)).kind in "SU"
-        ):
-            continue
-        listed = coded(flat(table[name]))
-        row = {listed.labels[code]: k for k, code in enumerate(listed.codes.tolist())}
-        if len(row) == lengths[name] and set(units.ids) <= set(row):
-            if len(row) > len(units.ids) and units.observed is None:
-                _add_silent(units, listed.labels)
-            return [row[unit] for unit in units.ids], len(row)
-    count = len(units.ids)
-    if count not in lengths.values() and all(type(unit) is int and unit >= 0 for unit in units.ids):
-        longer = {n for n in lengths.values() if n > max(units.ids, default=0)}
-        if len(longer) == 1 and not any(
-            is_vector(n) and rank(k, "time") == 0 for k, n in table.items()
-        ):
-            return units.ids, longer.pop()  # the ids count the rows
-    return list(range(count)), count
-
-
-def _add_silent(units: Units, ids: list[Any]) -> None:
-    old = {unit: k for k, unit in enumerate(units.ids)}
-
-    def spread(values: list[Any], missing: Any) -> list[Any]:
-        return [values[old[unit]] if unit in old else missing for unit in ids]
-
-    units.ids, units.trains = ids, spread(units.trains, np.empty(0))
-    units.info = {name: spread(values, None) for name, values in units.info.items()}
-    units.quality = units.quality and spread(units.quality, "")
-    units.electrodes = units.electrodes and spread(units.electrodes, -1)

@@ -3,8 +3,6 @@
 This is the one place that chooses the ids, and that accounts for every other column.
 """
 
-import re
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,30 +10,16 @@ from numpy.typing import NDArray
 
 from neurofast._core.trains import group_by_unit
 from neurofast.io._common import trials as trial
+from neurofast.io._common.account import UNNAMED, Events, account, is_measured, option_key
 from neurofast.io._common.bins import refuse_axis
 from neurofast.io._common.columns import Column, combined, per_unit
 from neurofast.io._common.errors import option, some, warn
-from neurofast.io._common.info import info_key
 from neurofast.io._common.layout import is_even
 from neurofast.io._common.names import best_names, is_measurement, rank
 from neurofast.io._common.request import Request
 from neurofast.io._common.units import Units
 
 _FEW_SPIKES = 50
-_UNNAMED = re.compile(r"column \d+")
-
-
-@dataclass
-class Events:
-    """What a reader lists. A column without a name of its own is called 'column 3'."""
-
-    times: NDArray[Any]
-    name: str
-    columns: dict[str, Column | None] = field(default_factory=dict)  # None if it holds no labels
-    chosen: list[str] | None = None  # the columns that ids_from names
-    owners: Column | None = None  # the cells or variables, where the times come from several
-    windows: dict[Any, Any] | None = None  # each trial's start and stop, where they are stated
-    blanks: dict[str, tuple[int, int]] = field(default_factory=dict)  # first empty line and column
 
 
 def units_of(events: Events, request: Request) -> Units:
@@ -63,7 +47,7 @@ def units_of(events: Events, request: Request) -> Units:
         split = trials or trial.runs(times, units)
         units = _each_trial(units, split) if parts else split
     elif trials is not None and trial.overlap(times, trials) >= 0.25 and n_spikes > 1:
-        if events.chosen is None or (events.windows is not None and events.chosen):
+        if events.chosen is None or (events.chosen and (events.windows or events.by_trial)):
             times, epochs = trial.end_to_end(times, trials, events.windows, settled[-1])
         else:
             settled = []
@@ -75,11 +59,13 @@ def units_of(events: Events, request: Request) -> Units:
     groups = groups if epochs is None else list(map(np.sort, groups))
     trains = dict(zip(present.tolist(), groups, strict=True))
     found = Units(list(units.labels), [trains.get(k, times[:0]) for k in range(len(units.labels))])
+    if request.times_from is None and events.chosen is None:
+        _refuse_shared_axis(events, found, [n for n in events.columns if n not in keys])
     found.observed = None if epochs is None else [epochs] * len(found.ids)
     found.origin = f"times from {events.name!r}" + f", ids from {some(keys)}" * bool(keys)
     found.vouched = events.chosen == [] and bool(columns)
     others = [name for name in events.columns if name not in (*keys, *settled)]
-    _account(found, units, events, keys, others, request)
+    account(found, units, events, keys, others, request)
     return found
 
 
@@ -91,6 +77,14 @@ def _refuse_samples(events: Events, columns: dict[str, Column]) -> None:
     if any(_are_counts(columns[name], events.times.size) for name in counts):
         refuse_axis(events.name, counts)
     if others and not named and is_even(events.times):
+        refuse_axis(events.name, others)
+
+
+def _refuse_shared_axis(events: Events, found: Units, others: list[str]) -> None:
+    """Or with a row for each unit and bin."""
+    first, *trains = found.trains or [np.empty(0)]
+    others = [name for name in others if not is_measurement(name)]
+    if others and trains and is_even(first) and all(np.array_equal(first, t) for t in trains):
         refuse_axis(events.name, others)
 
 
@@ -106,24 +100,27 @@ def _id_names(events: Events, columns: dict[str, Column]) -> list[str]:
     named = [names[k] for k in best_names(names, "unit")]
     if events.owners is not None:  # only what tells the spikes of one cell apart
         named = [name for name in named if per_unit(events.owners, columns[name]) is None]
+        most = max(_FEW_SPIKES, n_spikes / 2)  # with more labels, it numbers the spikes
+        named = [name for name in named if len(columns[name].labels) <= most]
         return [name for name in named if not columns[name].has_fractions][:1]
     for role in ("electrode", "channel", "trial"):
         named = named or [names[k] for k in best_names(names, role)[:1]]
     likely = named or [name for name in names if _may_name_units(name, columns[name], events)]
+    likely = [name for name in likely if not is_measurement(name)] or likely
     if len(likely) > 1:
         raise ValueError(
             f"Several columns may name the units; set {option('ids_from')} to one of "
-            f"{some(map(_key, likely))}, or leave it empty for a single unit."
+            f"{some(map(option_key, likely))}, or leave it empty for a single unit."
         )
     if not likely:
         return []
-    name, has_header = likely[0], not _UNNAMED.fullmatch(events.name)
+    name, has_header = likely[0], not UNNAMED.fullmatch(events.name)
     if len(columns[name].labels) == n_spikes > _FEW_SPIKES and (not named or rank(name, "unit")):
         raise ValueError(
             f"{name!r} differs in every row, so it hardly names units. Set "
             f"{option('times_from')}, and {option('ids_from')} to a column or to nothing."
         )
-    if not named and len(columns[name].labels) == 1 and not _UNNAMED.fullmatch(name):
+    if not named and len(columns[name].labels) == 1 and not UNNAMED.fullmatch(name):
         return []
     if not named and has_header and rank(events.name, "time") is not None:
         warn(
@@ -134,7 +131,7 @@ def _id_names(events: Events, columns: dict[str, Column]) -> list[str]:
 
 
 def _may_name_units(name: str, column: Column, events: Events) -> bool:
-    if column.has_fractions or is_measurement(name) or rank(name, "time") is not None:
+    if column.has_fractions or is_measured(name, column) or rank(name, "time") is not None:
         return False
     if rank(name, "quality") is not None:
         return False
@@ -217,54 +214,3 @@ def _trials_as_units(events: Events, trials: Column, name: str) -> Column:
             f"For a single train, leave {option('ids_from')} empty."
         )
     return trial.with_empty_trials(trials)
-
-
-def _account(
-    found: Units,
-    units: Column,
-    events: Events,
-    keys: list[str],
-    others: list[str],
-    request: Request,
-) -> None:
-    """Make info of the columns that describe units, and name those that may matter otherwise."""
-    n_spikes, listed = events.times.size, events.columns
-    values = {}
-    for name in (*keys, *others):
-        if (column := listed[name]) is not None and (each := per_unit(units, column)) is not None:
-            values[name] = each
-    used = found.describe(values)
-    if len(keys) > 1 and rank(keys[0], "channel") is not None and not found.quality:
-        clusters = values[keys[-1]]
-        if 0 in clusters:  # as acquisition systems count
-            found.quality = ["unsorted" if cluster == 0 else "good" for cluster in clusters]
-    doubtful = []
-    for name in (name for name in others if name not in used):
-        column = listed[name]
-        n_labels = n_spikes if column is None else len(column.labels)
-        is_label = column is not None and n_labels < n_spikes and not column.has_fractions
-        if name in values and is_label and n_labels > 1 and not is_measurement(name):
-            found.info.setdefault(name, values[name])
-            continue
-        found.unused.append(name)
-        if name in values or is_measurement(name) or events.chosen == []:
-            continue
-        if events.windows is not None and rank(name, "time") is not None:
-            continue  # the same times, on the recording's clock
-        if rank(name, "unit") is not None and (events.chosen or not is_label):
-            continue  # another sorting was chosen, or it numbers the rows
-        if rank(name, "channel") is not None and best_names(keys, "unit") and not events.chosen:
-            continue  # `_qualifiers` has spoken of it
-        if is_label or (request.times_from is None and not info_key(name)):
-            doubtful.append(name)
-    if doubtful:
-        warn(
-            f"{some(doubtful)}, with a value for each spike, went unused. If units, trials or "
-            f"conditions are merged without it, add it to {option('ids_from')}"
-            + (f", after {some(map(_key, keys))}." if keys else ".")
-        )
-
-
-def _key(name: str) -> str | int:
-    """The column as an option takes it."""
-    return int(name.split()[1]) if _UNNAMED.fullmatch(name) else name

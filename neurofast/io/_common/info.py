@@ -12,7 +12,11 @@ from neurofast.io._common.names import plain_name
 
 # The most telling pattern first. A unit of length is taken off the name before.
 _KEYS = {
-    "quality": [r"(unit |cluster )?quality( label)?", r"ks ?2? ?label", r"group|labels?"],
+    "quality": [
+        r"(unit |cluster )?quality( label)?",
+        r"ks ?2? ?label",
+        r"(unit |cluster )?(group|label)s?",
+    ],
     "x": [r"(pos(ition)? )?x( ?(pos|position|coords?))?", r"rel x|probe horizontal position"],
     "y": [r"(pos(ition)? )?y( ?(pos|position|coords?))?", r"rel y|probe vertical position"],
     "z": [r"(pos(ition)? )?z( ?(pos|position|coords?))?", r"rel z"],

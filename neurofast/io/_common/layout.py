@@ -11,13 +11,15 @@ from neurofast.io._common.errors import bins_remedy, option
 
 
 def unpadded(train: NDArray[Any]) -> NDArray[Any]:
-    """A row or column of a grid, without the NaN or zeros that fill it up."""
+    """A row or column of a grid, without the NaN, zeros or -1 that fill it up."""
     filled = np.flatnonzero(~np.isnan(train))
     train = train[: filled[-1] + 1 if filled.size else 0]
-    body = np.trim_zeros(train, "b")
+    fill = -1 if train.size and train[-1] == -1 else 0
+    filled = np.flatnonzero(train != fill)
+    body = train[: filled[-1] + 1 if filled.size else 0]
     if not body.size:
         return train if train.size == 1 else body
-    return body if body[-1] > 0 else train
+    return body if body[-1] > fill else train
 
 
 def is_sorted(train: NDArray[Any]) -> bool:

@@ -26,7 +26,11 @@ _FILLERS = frozenset(
 # For each role, patterns for a name without its fillers, the most telling first.
 _ROLES = {
     "time": [r"(spike|spk)?(times?|timestamps?)|time stamps?", r"ts?|st"],
-    "unit": [r"(unit|neuron|cell|cluster)s?(ids?)?|clu|senders?|[cgu]ids?|nodes?", "", r"labels?"],
+    "unit": [
+        r"(unit|neuron|cell|cluster)s?(ids?)?|clu|senders?|[cgu]ids?|nodes?",
+        "",
+        r"labels?|sort ?codes?",
+    ],
     "electrode": [r"(tetrode|shank|electrode|probe)s?(ids?)?|tt|(channel|electrode) group"],
     "channel": [r"channels?|chan|ch"],
     "population": [
@@ -105,6 +109,11 @@ def is_measurement(name: str) -> bool:
     text = re.sub(r"(?<=[a-z])(?=\d)", " ", plain_name(name))
     is_role = any(rank(name, role) is not None for role in ("unit", "count"))
     return not is_role and _MEASUREMENT.fullmatch(text) is not None
+
+
+def may_be_label(name: str) -> bool:
+    """Of names like measurements', those under which people also keep units or conditions."""
+    return plain_name(name) in ("", "template", "templates", "phase", "position")
 
 
 def natural_key(name: Any) -> Any:

@@ -39,6 +39,11 @@ def signature(path: Path) -> str | None:
             "Pickles are never opened, since they can run code. If you trust this one, load it "
             "yourself and pass the object."
         )
+    if head.startswith((b"PAR1", b"ARROW1")) or (suffix == "json" and ".xdat" not in path.name):
+        raise ValueError(
+            "JSON, Parquet and Arrow files are not read. Load this one with json or pandas, and "
+            "pass the object to an estimator or to neurofast.io.as_spike_trains."
+        )
     if suffix in ("xls", "xlsx", "xlsm", "xlsb", "ods"):  # some programs give text such a name
         return "workbook" if head.startswith((b"PK", b"\xd0\xcf\x11\xe0")) else None
     found = next((name for start, name in _SIGNATURES.items() if head.startswith(start)), None)

@@ -12,6 +12,7 @@ from neurofast.io._common.errors import option, some, warn
 from neurofast.io._common.layout import is_even
 from neurofast.spikes import SpikeTrains
 
+FASTEST_NEURON = 0.002  # seconds between spikes, kept up
 _DAY = 86_400.0
 _ENOUGH = 100  # spikes, to judge by
 _SAMPLED = 100_000
@@ -105,19 +106,24 @@ def check_order(ids: Sequence[Any], verdicts: Sequence[str | None], remedy: str)
         )
 
 
-def check_trains(ids: Sequence[Any], trains: Sequence[FloatArray]) -> None:
-    """Warn of sorted trains, in seconds, that are hardly a neuron's."""
-    long = {unit: train for unit, train in zip(ids, trains, strict=True) if train.size >= 50}
-    even = [unit for unit, train in long.items() if is_even(train) and train[1] - train[0] <= 1]
-    if even and len(even) < sum(
-        train.size > 1 for train in trains
-    ):  # among others, a regular neuron is likelier than an axis
-        even = [unit for unit in even if long[unit][1] - long[unit][0] < 0.002]
-    if even:
+def check_even(ids: Sequence[Any], trains: Sequence[FloatArray], slowest: float) -> list[Any]:
+    """Warn of the units whose times step evenly, by less than `slowest` seconds; return them."""
+    pairs = zip(ids, trains, strict=True)
+    steps = {unit: train[1] - train[0] for unit, train in pairs if is_even(train)}
+    if len(steps) < sum(train.size > 1 for train in trains):
+        slowest = FASTEST_NEURON  # among others, a regular neuron is likelier than an axis
+    if even := [unit for unit, step in steps.items() if step < slowest]:
         warn(
             f"The times of unit(s) {some(even)} are evenly spaced, as a time axis of bins or "
             "samples is. Check that they are spike times."
         )
+    return even
+
+
+def check_trains(ids: Sequence[Any], trains: Sequence[FloatArray]) -> None:
+    """Warn of sorted trains, in seconds, that are hardly a neuron's."""
+    long = {unit: train for unit, train in zip(ids, trains, strict=True) if train.size >= 50}
+    even = check_even(ids, trains, slowest=1.001)
     fast, tied, twins = [], [], []
     first: dict[Any, Any] = {}
     for unit, train in long.items():

@@ -8,6 +8,7 @@ import numpy as np
 
 from neurofast._core.checks import FloatArray
 from neurofast.io._common.clock import UNSTATED, Clock
+from neurofast.io._common.epochs import merged
 from neurofast.io._common.errors import option
 from neurofast.io._common.names import TICKS_PER_SECOND, UNKNOWN_UNIT
 from neurofast.io._common.signal import Signal
@@ -43,6 +44,12 @@ def stretches(times: Any, step: float | None = None) -> list[range]:
     return [range(*pair) for pair in pairwise([*cuts, len(times)])]
 
 
+def recorded(times: Any, rate: float) -> FloatArray:
+    """The epochs of samples at these times. A few lost samples do not end one."""
+    parts = stretches(times, max(1 / rate, 0.01))
+    return merged([(times[rows[0]], times[rows[-1]] + 1 / rate) for rows in parts])
+
+
 def on_clock(whole: Signal, times: FloatArray, rate: float | None = None) -> list[Signal]:
     """`whole`, whose samples are at these times in seconds, as its evenly spaced stretches.
 
@@ -58,7 +65,8 @@ def on_clock(whole: Signal, times: FloatArray, rate: float | None = None) -> lis
         own = times[rows.start : rows.stop]
         fits = rate is not None and abs((own[-1] - own[0]) * rate - (len(own) - 1)) < 1
         own_rate = rate if rate is not None and fits else rate_of(own)
-        found.append(replace(whole, sampling_rate=own_rate, t_start=float(own[0]), _rows=rows))
+        part = whole._rows[rows.start : rows.stop]
+        found.append(replace(whole, sampling_rate=own_rate, t_start=float(own[0]), _rows=part))
     return found
 
 

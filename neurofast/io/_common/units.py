@@ -41,6 +41,7 @@ class Units:
     info: dict[str, list[Any]] = field(default_factory=dict)
     origin: str = ""  # where in the source the times and ids were
     unused: list[str] = field(default_factory=list)  # what else it holds
+    window_from: tuple[str, ...] = ()  # the variables that stated the window
     read_as: str = ""  # the unit of time, once it is settled
     vouched: bool = False  # the user has said what the times are, so their pattern is not judged
     in_memory: bool = False  # bare times there are seconds, which is doubted but never refused
@@ -111,6 +112,8 @@ def to_spike_trains(
     )
     if not found.vouched and (found.origin or not found.in_memory):
         plausibility.check_trains(ids, kept)
+    elif not found.vouched:
+        plausibility.check_even(ids, kept, slowest=plausibility.FASTEST_NEURON)
 
     window: tuple[Any, Any] = (None, None)
     epochs = None
@@ -255,7 +258,8 @@ def _observed_by_all(observed: list[FloatArray]) -> FloatArray:
     if not epochs.size:
         raise ValueError(
             "The units were never all observed at the same time; "
-            f"choose some that were, with {option('units')} for a file."
+            "choose some that were (in a file, with units or --units). If they are one unit's "
+            "trials, pass each in a Neo Segment."
         )
     return epochs
 

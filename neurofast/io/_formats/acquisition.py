@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,18 @@ import numpy as np
 from neurofast._core.trains import inside
 from neurofast.io._common.clock import SECONDS, Clock
 from neurofast.io._common.epochs import merged
-from neurofast.io._common.errors import choose_stream, option
+from neurofast.io._common.errors import choose_stream, option, some
 from neurofast.io._common.format import Format, Waveforms
 from neurofast.io._common.request import Request
 from neurofast.io._common.signal import Signal, make_signal
 from neurofast.io._common.units import Units
 from neurofast.io._formats.abf_protocol import PROTOCOL, protocol_sweeps
 from neurofast.io._formats.rawio import (
+    event_channels,
+    event_times,
     neo_reader,
     open_with_neo,
+    samples,
     segment_spans,
     segments,
     spike_channels,
@@ -42,9 +46,33 @@ def _open(path: Path) -> Any:
 
 
 def _spikes(path: Path, request: Request) -> Units:
-    request.refuse_choices("an acquisition system's file")
+    request.refuse_choices("an acquisition system's file", "ids_from")
     raw = _open(path)
     spans = merged(segment_spans(raw))
+    if request.times_from is None:
+        units = _sorted_units(raw, path)
+    else:
+        units = _from_events(raw, str(request.times_from))
+    if len(spans) > 1 and all(inside(train, spans).all() for train in units.trains):
+        units.observed = [spans] * len(units.ids)  # the recording was paused between its segments
+    return units
+
+
+def _from_events(raw: Any, pattern: str) -> Units:
+    channels = event_channels(raw)
+    names = [name for name in channels if name == pattern or fnmatchcase(name, pattern)]
+    if not names:
+        raise ValueError(
+            f"{option('times_from')} chooses among the event channels ({some(channels) or 'none'}),"
+            f" and {pattern!r} is not one. For spike channels, leave it out and use "
+            f"{option('units')}."
+        )
+    units = Units(list(names), [event_times(raw, channels[name]) for name in names], SECONDS)
+    units.origin, units.unused = "its event channels", [n for n in channels if n not in names]
+    return units
+
+
+def _sorted_units(raw: Any, path: Path) -> Units:
     rows = [
         (electrode, unit, min(channels, key=lambda k: _is_waveforms(raw, k)))
         for electrode, units in spike_channels(raw, path).items()
@@ -52,7 +80,7 @@ def _spikes(path: Path, request: Request) -> Units:
     ]
     electrodes, clusters, channels = zip(*rows, strict=True)
     labels = {"0": "unsorted", "255": "noise"}
-    units = Units(
+    return Units(
         [f"{electrode}_{unit}" if unit else electrode for electrode, unit, _ in rows],
         [spike_times(raw, channel) for channel in channels],
         SECONDS,
@@ -67,9 +95,6 @@ def _spikes(path: Path, request: Request) -> Units:
             *raw.header["event_channels"]["name"].tolist(),
         ],
     )
-    if len(spans) > 1 and all(inside(train, spans).all() for train in units.trains):
-        units.observed = [spans] * len(rows)  # the recording was paused between its segments
-    return units
 
 
 def _is_waveforms(raw: Any, channel: int) -> bool:
@@ -99,22 +124,27 @@ def _signal(path: Path, request: Request) -> list[Signal]:
     index = names.index(choose_stream(names, stream, "streams"))
     channels = channels[channels["stream_id"] == streams["id"][index]]
 
-    def read(place: tuple[int, int], start: int, stop: int, columns: list[int]) -> Any:
-        chunk = raw.get_analogsignal_chunk(*place, start, stop, index, columns)
-        return raw.rescale_signal_raw_to_float(chunk, "float64", index, columns)
-
     found = [
         make_signal(
-            partial(read, place),
+            partial(samples, raw, place, index),
             (raw.get_signal_size(*place, index), len(channels)),
             raw.get_signal_sampling_rate(index),
             raw.get_signal_t_start(*place, index),
             channels["name"],
             channels["units"],
         )
-        for place in segments(raw)
+        for place in _own_segments(raw, path)
     ]
     return [signal.select(own) for signal in found] if {*own} & {*channels["name"]} else found
+
+
+def _own_segments(raw: Any, path: Path) -> list[tuple[int, int]]:
+    """SpikeGLX has a file for each trigger, and Neo opens them all."""
+    files = getattr(raw, "signals_info_dict", {}).items()
+    own = {
+        (0, segment) for (segment, _), info in files if Path(info["meta_file"]).name == path.name
+    }
+    return sorted(own) or segments(raw)
 
 
 def _is_file_of(path: Path, channel: str) -> bool:
@@ -151,7 +181,7 @@ def _kinds(path: Path) -> list[str]:
         return ["trace"]
     raw = _open(path)
     if not len(raw.header["spike_channels"]):
-        return ["trace"]
+        return ["trace" if len(raw.header["signal_streams"]) else "spikes"]
     clusters = {unit for units in spike_channels(raw, path).values() for unit in units}
     is_sorted = bool(clusters - {"0", "255"})
     if not has_snippets:

@@ -28,17 +28,12 @@ def _folders(path: Path) -> list[Path]:
     if not path.is_dir():
         has_ids = _FILE.fullmatch(path.name) and any(path.parent.glob("*spikes.clusters.*npy"))
         return [path.parent] if has_ids and any(path.parent.glob(_TIMES)) else []
-    for depth in range(5):
-        if found := sorted({file.parent for file in path.glob("*/" * depth + _TIMES)}):
-            return found
-        if (
-            not depth
-            and not any(path.glob("alf"))
-            and not any(path.glob("probe*"))
-            and not any(path.glob(f"*/{_TIMES}"))
-        ):
-            break
-    return []
+    if any(path.glob(_TIMES)):
+        return [path]
+    if not any(any(path.glob(form)) for form in ("alf", "probe*", f"*/{_TIMES}")):
+        return []
+    found = {file.parent for depth in range(1, 5) for file in path.glob("*/" * depth + _TIMES)}
+    return sorted(folder for folder in found if not found & {*folder.parents})
 
 
 def _objects(folder: Path) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from neurofast.io._arrays.matlab import read_mat
 from neurofast.io._arrays.signal import array_signal
 from neurofast.io._arrays.snippets import find_waveforms, waveform_variables
 from neurofast.io._arrays.spikes import find_spikes
-from neurofast.io._arrays.stored import read_npy, read_npz, variable
+from neurofast.io._arrays.stored import read_npy, read_npz, variable, with_unit
 from neurofast.io._common.format import Format
 from neurofast.io._common.paths import signature
 from neurofast.io._common.request import Request
@@ -29,7 +29,8 @@ def read_arrays(path: Path) -> dict[str, Any]:
     if kind != "npy":
         return {"npz": read_npz, "hdf5": read_hdf5}.get(kind or "", read_mat)(path)
     array = read_npy(path)
-    return {name: array[name] for name in array.dtype.names} if array.dtype.names else {"": array}
+    fields = {name: array[name] for name in array.dtype.names or ()} or {"": array}
+    return {name: with_unit(field) for name, field in fields.items()}
 
 
 def _recording(path: Path) -> dict[str, Any]:

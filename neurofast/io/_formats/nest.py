@@ -40,6 +40,7 @@ def _recorders(folder: Path) -> dict[str, list[Path]]:
 def _spikes(path: Path, request: Request) -> Units:
     if path.is_file():
         units = read_table(path, request)
+        units.clock = Clock(units.clock.unit or "ms", by_convention=units.clock.unit is None)
         if others := [
             p.name for p in _recorders(path.parent)[_recorder(path) or ""] if p.name != path.name
         ]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from neurofast._core.extras import require
-from neurofast.io._common.errors import some
+from neurofast.io._common.errors import option, some
 
 # Left out on purpose: Neo's pickle and Elphy readers, which run a file's content, and its
 # Plexon 2 and Neuroshare readers, which load or download a vendor's library.
@@ -88,7 +88,26 @@ def open_with_neo(path: Path, name: str) -> Any:
         options["progress_bar"] = False
     raw = reader(**options)
     raw.parse_header()
+    if name == "Plexon":
+        _mend_plexon(raw)
     return raw
+
+
+def _mend_plexon(raw: Any) -> None:
+    """Neo places each block of samples by its own length, not by those of the blocks before it."""
+    for blocks in getattr(raw, "_data_blocks", {}).get(5, {}).values():
+        blocks["cumsum"] = (np.cumsum(blocks["size"]) - blocks["size"]) // 2
+
+
+def samples(
+    raw: Any, place: tuple[int, int], stream: int, start: int, stop: int, columns: list[int]
+) -> Any:
+    """[sample, channel], with gain and offset applied."""
+    end = stop
+    if type(raw).__name__ == "PlexonRawIO" and stop == raw.get_signal_size(*place, stream):
+        end += 1 << 16  # asked to stop at the very end, Neo gives zeros for the last block
+    chunk = raw.get_analogsignal_chunk(*place, start, end, stream, columns)[: stop - start]
+    return raw.rescale_signal_raw_to_float(chunk, "float64", stream, columns)
 
 
 def _tdt_block(path: Path) -> Path:
@@ -128,22 +147,47 @@ def spike_channels(raw: Any, path: Path) -> dict[str, dict[str, list[int]]]:
         elif path.suffix != ".spikes" or re.fullmatch(rf"{re.escape(electrode)}(_\d+)?", path.stem):
             found[electrode][unit].append(k)
     if not found:
+        events = event_channels(raw)
+        remedy = (
+            f" If the event channel(s) {some(events)} hold spikes, set {option('times_from')} to "
+            "one, or to a pattern such as '*'."
+        )
         raise ValueError(
             "There are no detected spikes in it. A continuous signal is for read_signal, or "
-            "`neurofast sort`."
+            "`neurofast sort`." + (remedy if events else "")
         )
     return found
+
+
+def event_channels(raw: Any) -> dict[str, int]:
+    """Their positions, by name. A name that repeats gets its position added."""
+    names = raw.header["event_channels"]["name"].tolist()
+    return {name if names.count(name) == 1 else f"{name}_{k}": k for k, name in enumerate(names)}
+
+
+def _whole(raw: Any) -> tuple[list[tuple[int, int]], tuple[Any, Any]]:
+    """The segments and the limits with which Neo gives every spike, once.
+
+    Its own limits round the last spike away (Neuralynx), mistake samples for seconds (Open Ephys),
+    or end with the file's last block (Plexon) or with a signal (Spike2).
+    """
+    system = type(raw).__name__.removesuffix("RawIO")
+    places = segments(raw)[:1] if system in ("Neuralynx", "Spike2") else segments(raw)
+    is_cut = system in ("Neuralynx", "OpenEphys", "Plexon", "Spike2")
+    return places, (0.0, 1e11) if is_cut else (None, None)
+
+
+def event_times(raw: Any, channel: int) -> Any:
+    places, limits = _whole(raw)
+    stamps = (raw.get_event_timestamps(*place, channel, *limits)[0] for place in places)
+    parts = [raw.rescale_event_timestamp(part, "float64", channel) for part in stamps]
+    return np.concatenate([np.empty(0), *parts])
 
 
 def spike_records(raw: Any, channel: int, what: str) -> list[Any]:
     """The 'timestamps' or 'raw_waveforms' of one spike channel, for each segment that has some."""
     get = getattr(raw, f"get_spike_{what}")
-    places = segments(raw)
-    limits: tuple[Any, Any] = (None, None)
-    if type(raw).__name__ == "NeuralynxRawIO":
-        places, limits = places[:1], (0.0, 1e12)  # its own limits round the last spike away
-    elif type(raw).__name__ == "OpenEphysRawIO":
-        limits = (0.0, 1e12)  # its own limits mistake samples for seconds
+    places, limits = _whole(raw)
     records = [get(block, segment, channel, *limits) for block, segment in places]
     return [record for record in records if record is not None and len(record)]
 

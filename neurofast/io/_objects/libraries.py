@@ -1,6 +1,7 @@
 """The spikes of Neo, pynapple and SpikeInterface, without importing them."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,11 @@ from neurofast.io._common.clock import SECONDS
 from neurofast.io._common.epochs import merged
 from neurofast.io._common.errors import some, warn
 from neurofast.io._common.names import rank
-from neurofast.io._common.sample_times import stretches
+from neurofast.io._common.sample_times import recorded
 from neurofast.io._common.segments import joined
 from neurofast.io._common.units import Units
 
 ID_COLUMN = "neurofast_id"
-_SHORTEST_PAUSE = 0.01  # seconds; a few lost samples do not end an epoch
 
 
 def is_a(value: Any, package: str, *classes: str) -> bool:
@@ -47,8 +47,22 @@ def from_trains(trains: list[Any], ids: list[Any] | None) -> Units:
             s.size or not len(t) for s, t in zip(supports, trains, strict=True)
         ):
             units.observed = [merged(np.concatenate(supports))] * len(trains)
+            _check_supports(trains, units.observed[0])
     units.trains = list(map(_times, trains))
     return units
+
+
+def _check_supports(trains: list[Any], union: FloatArray) -> None:
+    """Warn of a support that was set, and is shorter than the time that is taken as observed."""
+    for train in trains:
+        support = train.time_support.values
+        is_set = len(train) > 1 and support.ravel().tolist() != [train.t[0], train.t[-1]]
+        if is_set and np.diff(support).sum() < 0.99 * np.diff(union).sum():
+            warn(
+                "The trains' time supports differ, and their union counts as observed for all, "
+                "so that some rates come out too low. Restrict them to one IntervalSet."
+            )
+            return
 
 
 def _times(train: Any) -> Any:
@@ -83,10 +97,28 @@ def _neo_ids(trains: list[Any]) -> list[Any] | None:
         annotated("channel_id", "unit_id"),
         annotated("electrode", "unit_id"),
         annotated("source_index"),  # PyNN's
+        annotated("channel_id"),  # a SpikeTrainList's
     ):
         if all(map(np.isscalar, ids)) and len(set(ids)) == len(ids):
             return ids
     return None
+
+
+def from_segments(segments: list[Any], groups: Sequence[Any] = ()) -> Units:
+    """Neo's segments as epochs. A block's `groups` may say which trains are one unit's."""
+    filled = [list(segment.spiketrains) for segment in segments if len(segment.spiketrains)]
+    parts = [from_trains(trains, None) for trains in filled or [[]]]
+    groups = [inner for group in groups for inner in group.walk() if len(inner.spiketrains)]
+    names = [group.name for group in groups]
+    if None in names or len(set(names)) < len(names):
+        names = list(range(len(groups)))
+    owner = {id(t): name for name, g in zip(names, groups, strict=True) for t in g.spiketrains}
+    grouped = [[owner.get(id(train)) for train in trains] for trains in filled]
+    are_named = all(map(_neo_ids, filled)) and all({*p.ids} == {*parts[0].ids} for p in parts)
+    if not are_named and all(None not in ids and len(set(ids)) == len(ids) for ids in grouped):
+        for part, ids in zip(parts, grouped, strict=True):
+            part.ids = ids
+    return joined(parts)
 
 
 def _describe_neo(units: Units, trains: list[Any]) -> None:
@@ -184,7 +216,6 @@ def _windowed(units: Units, start: float, last: float | None, times: Any, rate: 
     units.start = min([start, *map(np.min, active)])
     if last is not None:
         units.stop = max([last + 1 / rate, *map(np.max, active)])
-    if times is not None and len(parts := stretches(times, max(1 / rate, _SHORTEST_PAUSE))) > 1:
-        epochs = merged([(times[rows[0]], times[rows[-1]] + 1 / rate) for rows in parts])
+    if times is not None and len(epochs := recorded(times, rate)) > 1:
         units.observed = [epochs] * len(units.ids)
     return units

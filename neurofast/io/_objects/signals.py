@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from neurofast._core.checks import finite_time, plain_array
-from neurofast.io._common.sample_times import on_clock, rate_of
+from neurofast._core.checks import finite_time, in_seconds, plain_array
+from neurofast.io._common.clock import in_hertz
+from neurofast.io._common.names import best_names, unit_in_name
+from neurofast.io._common.sample_times import may_be_clock, on_clock, sample_seconds
 from neurofast.io._common.signal import (
     Signal,
     check_rate,
@@ -24,16 +26,30 @@ def as_signal(
     t_start: float | None = None,
     segment: int | None = None,
 ) -> Signal:
-    """`signal` as a `Signal`, without copying or loading its samples.
-
-    It takes a [sample] or [sample, channel] array (also HDF5, Zarr or memory-mapped), a Neo
-    AnalogSignal, a pynapple Tsd or TsdFrame, or a SpikeInterface recording.
+    """Wrap continuous samples in memory as a `Signal`, without copying or loading them.
 
     Parameters
     ----------
-    sampling_rate : in Hz. An array needs it; the other kinds carry their own.
-    t_start : the time of the first sample, in seconds. By default the object's own, or 0.
-    segment : which one, from 0, of a recording's segments or a Tsd's epochs.
+    signal : object
+        A [sample] or [sample, channel] array (also HDF5, Zarr or memory-mapped), a pandas Series
+        or DataFrame, Neo's AnalogSignal, pynapple's Tsd or TsdFrame, pynwb's TimeSeries, or a
+        SpikeInterface recording.
+    sampling_rate : float, optional
+        In Hz. An array needs it; the other kinds carry their own.
+    t_start : float, optional
+        The time of the first sample, in seconds. By default the object's own, or 0.
+    segment : int, optional
+        Which continuous stretch, from 0, where there are several segments, epochs or pauses.
+
+    Returns
+    -------
+    Signal
+        On the object's own clock, with its channels' names, units and positions.
+
+    Examples
+    --------
+    >>> as_signal(np.zeros((500, 2)), 1000, t_start=3).t_stop
+    3.5
     """
     found = check_rate(one_segment(signal_segments(signal, sampling_rate), segment), sampling_rate)
     if t_start is None:
@@ -51,6 +67,7 @@ def has_clock(signal: Any) -> bool:
         or (is_a(signal, "neo", "Segment") and signal.analogsignals)
         or is_a(signal, "pynapple", "Tsd", "TsdFrame")
         or is_a(signal, "spikeinterface", "BaseRecording")
+        or is_a(signal, "pynwb", "TimeSeries")
     )
 
 
@@ -80,7 +97,11 @@ def signal_segments(signal: Any, sampling_rate: Any = None) -> list[Signal]:
     if is_a(signal, "neo", "AnalogSignal", "AnalogSignalProxy"):
         return [_from_neo(signal)]
     if is_a(signal, "pynapple", "Tsd", "TsdFrame"):
-        return [_from_tsd(signal, *epoch) for epoch in signal.time_support.values]
+        return [part for epoch in signal.time_support.values for part in _from_tsd(signal, *epoch)]
+    if is_a(signal, "pynwb", "TimeSeries"):
+        return _from_series(signal)
+    if is_a(signal, "pandas", "Series", "DataFrame"):
+        return _from_pandas(signal, in_hertz(sampling_rate))
     if is_a(signal, "spikeinterface", "BaseRecording"):
         return [
             part for k in range(signal.get_num_segments()) for part in _from_recording(signal, k)
@@ -119,12 +140,43 @@ def _from_neo(signal: Any) -> Signal:
     return make_signal(read, signal.shape, signal.sampling_rate, signal.t_start, names, units)
 
 
-def _from_tsd(tsd: Any, start: float, stop: float) -> Signal:
-    times = tsd.t
-    rows = range(np.searchsorted(times, start), np.searchsorted(times, stop, "right"))
-    rate = rate_of(times[rows.start : rows.stop])
-    whole = from_array(tsd.values, rate, times[rows.start], names=getattr(tsd, "columns", None))
-    return replace(whole, _rows=rows)
+def _from_tsd(tsd: Any, start: float, stop: float) -> list[Signal]:
+    rows = range(np.searchsorted(tsd.t, start), np.searchsorted(tsd.t, stop, "right"))
+    whole = from_array(tsd.values, 1.0, names=getattr(tsd, "columns", None))
+    return on_clock(replace(whole, _rows=rows), tsd.t[rows.start : rows.stop])
+
+
+def _from_series(series: Any) -> list[Signal]:
+    stored = from_array(series.data if hasattr(series.data, "dtype") else np.array(series.data), 1)
+    own = getattr(series, "channel_conversion", None)
+    gains = series.conversion * (np.ones(stored.shape[1]) if own is None else np.asarray(own))
+
+    def read(start: int, stop: int, columns: list[int]) -> Any:
+        return stored[start:stop, columns] * gains[columns] + series.offset
+
+    units = [series.unit] * len(gains)
+    if series.timestamps is None:
+        return [make_signal(read, stored.shape, series.rate, series.starting_time, units=units)]
+    return on_clock(make_signal(read, stored.shape, 1, units=units), np.asarray(series.timestamps))
+
+
+def _from_pandas(table: Any, rate: float | None) -> list[Signal]:
+    """On the clock in its column or index of times, if it has one."""
+    frame = table.to_frame() if table.ndim == 1 else table
+    names, clock = list(map(str, frame.columns)), frame.index
+    if len(names) > 1 and (timed := best_names(names, "time")):
+        clock = frame.iloc[:, timed[0]]
+        frame = frame.drop(columns=frame.columns[timed[0]])
+    elif clock.dtype.kind not in "fm" and not best_names([str(clock.name)], "time"):
+        return [_from_samples(table, rate)]
+    if clock.dtype.kind not in "iufm":
+        return [_from_samples(frame, rate)]
+    unit = "s" if clock.dtype.kind == "m" else unit_in_name(str(clock.name))
+    times = np.asarray(in_seconds(np.asarray(clock), "times"), float)
+    if rate is not None and not may_be_clock(times, rate):
+        return [_from_samples(frame, rate)]
+    whole = from_array(plain_array(frame, "signal"), 1, names=frame.columns)
+    return on_clock(whole, sample_seconds(times, unit, rate), rate)
 
 
 def _from_recording(recording: Any, segment: int) -> list[Signal]:

@@ -12,9 +12,8 @@ from neurofast.io._common.clock import UNSTATED, Clock
 from neurofast.io._common.errors import bins_remedy, option, options_of
 from neurofast.io._common.layout import is_like_ids
 from neurofast.io._common.request import Request
-from neurofast.io._common.segments import joined
 from neurofast.io._common.units import Units, to_spike_trains
-from neurofast.io._objects.libraries import from_group, from_sorting, from_trains
+from neurofast.io._objects.libraries import from_group, from_segments, from_sorting, from_trains
 from neurofast.io._objects.libraries import is_a as is_a
 from neurofast.io._objects.tables import from_nwb, from_table, is_table
 from neurofast.spikes import SpikeTrains
@@ -86,6 +85,9 @@ def as_spike_trains(
 
 
 def _find(spikes: Any, request: Request) -> Units:
+    is_column = is_a(spikes, "hdmf", "VectorData") and spikes.name.startswith("spike_times")
+    if is_column and is_a(spikes.parent, "pynwb", "Units"):
+        spikes = spikes.parent  # which holds the ids and the observed time
     if is_a(spikes, "pynwb", "Units", "NWBFile"):
         return from_nwb(spikes, request)
     if is_table(spikes):
@@ -105,13 +107,19 @@ def _find(spikes: Any, request: Request) -> Units:
 
 def _from_object(spikes: Any) -> Units:
     if is_a(spikes, "neo", "Block"):
-        return joined([_from_object(segment) for segment in spikes.segments])
+        return from_segments(list(spikes.segments), list(spikes.groups))
     if is_a(spikes, "neo", "Segment", "Group"):
         return from_trains(list(spikes.spiketrains), None)
     if is_a(spikes, "spikeinterface", "SortingAnalyzer", "BaseSorting"):
         return from_sorting(spikes)
     if is_a(spikes, "pynapple", "TsGroup"):
         return from_group(spikes)
+    if is_a(spikes, "pandas", "SeriesGroupBy"):
+        spikes = dict(iter(spikes))
+    if is_a(spikes, "pandas", "DataFrameGroupBy"):
+        raise ValueError(
+            "spikes is a grouped table; pass the table, or its grouped column of times."
+        )
     if _is_one_train(spikes):
         return _bare([spikes], None)
     if isinstance(spikes, Mapping) or is_a(spikes, "pandas", "Series"):
@@ -128,13 +136,22 @@ def _from_object(spikes: Any) -> Units:
         )
     trains = list(spikes)
     if trains and all(is_a(train, "neo", "Segment") for train in trains):
-        return joined(list(map(_from_object, trains)))
+        return from_segments(trains)
+    if trains and all(is_a(train, "neo", "Block") for train in trains):
+        return from_segments([segment for block in trains for segment in block.segments])
     _check_rows_are_trains(spikes, trains)
     return _bare(trains, None)
 
 
 def _bare(trains: list[Any], ids: list[Any] | None) -> Units:
     """Only trains that carry no unit can be given one."""
+    for k, train in enumerate(trains):
+        if _holds_several(train):
+            raise ValueError(
+                f"spikes[{ids[k] if ids else k!r}] is a {type(train).__name__}, not one unit's "
+                "times. Pass it alone, or one flat array for each unit; a list of records makes "
+                "a DataFrame."
+            )
     units = from_trains(trains, ids)
     timed = (
         hasattr(t, "rescale") or getattr(getattr(t, "dtype", None), "kind", "") == "m"
@@ -145,6 +162,13 @@ def _bare(trains: list[Any], ids: list[Any] | None) -> Units:
     return units
 
 
+def _holds_several(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return len(value) > 1 and isinstance(value[0], np.ndarray | list) and np.size(value[0]) > 1
+    is_sorting = is_a(value, "spikeinterface", "BaseSorting", "SortingAnalyzer")
+    return is_sorting or isinstance(value, Mapping | SpikeTrains)
+
+
 def _check_rows_are_trains(spikes: Any, rows: list[Any]) -> None:
     """Refuse the arrangements of many spikes that would otherwise pass for something else."""
     matrix = isinstance(spikes, np.ndarray) and spikes.ndim == 2
@@ -153,6 +177,13 @@ def _check_rows_are_trains(spikes: Any, rows: list[Any]) -> None:
             f"spikes has the shape {spikes.shape}, but each row must be one unit's times. Pass one "
             "train flat, and times with ids through SpikeTrains.from_events."
         )
+    if len(rows) > _MANY and all(isinstance(row, list | tuple) and len(row) == 2 for row in rows):
+        columns = list(zip(*rows[:10_000], strict=True))
+        if sum(len(set(map(str, column))) <= len(column) / 2 for column in columns) == 1:
+            raise ValueError(
+                "spikes holds pairs of a time and an id, but each row must be one unit's times. "
+                "Pass times with ids through SpikeTrains.from_events."
+            )
     plain = all(type(row) is np.ndarray and row.dtype.kind in "biuf" for row in rows)
     if plain and len({row.shape for row in rows}) == 1 and rows[0].size > _MANY:
         repeating = [is_like_ids(row.ravel()[:10_000].astype(float)) for row in rows[:20]]
@@ -164,7 +195,12 @@ def _check_rows_are_trains(spikes: Any, rows: list[Any]) -> None:
 
 
 def _is_signal(value: Any) -> bool:
-    return is_a(value, "neo", "BaseSignal") or is_a(value, "pynapple", "_BaseTsd", "IntervalSet")
+    return (
+        is_a(value, "neo", "BaseSignal", "Epoch")
+        or is_a(value, "pynapple", "_BaseTsd", "IntervalSet")
+        or is_a(value, "elephant", "BinnedSpikeTrain")
+        or is_a(value, "pynwb", "TimeSeries")
+    )
 
 
 def _is_one_train(spikes: Any) -> bool:

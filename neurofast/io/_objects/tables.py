@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from neurofast._core.checks import in_seconds
 from neurofast.io._arrays.spikes import find_spikes
 from neurofast.io._common.clock import Clock
 from neurofast.io._common.errors import option, some, warn
-from neurofast.io._common.layout import is_like_ids
+from neurofast.io._common.layout import is_like_ids, is_sorted, unpadded
 from neurofast.io._common.names import best_names, rank, unit_in_name
 from neurofast.io._common.request import Request
 from neurofast.io._common.unit_table import describe_by_electrode, ids_in, set_observed
@@ -24,7 +25,9 @@ def is_table(spikes: Any) -> bool:
     if is_a(spikes, "pyarrow", "Table") or getattr(getattr(spikes, "dtype", None), "names", None):
         return True
     if is_a(spikes, "pandas", "Series"):  # times, with each spike's unit in the index
-        return spikes.dtype != object and any(_says_whose(str(n)) for n in spikes.index.names if n)
+        named = any(_says_whose(str(name)) for name in spikes.index.names if name)
+        is_indexed = named or bool(_unnamed_labels(spikes.index))
+        return _holds_ids(spikes) or (spikes.dtype != object and is_indexed)
     if not isinstance(spikes, Mapping):
         return False
     names = [name for name in spikes if isinstance(name, str)]
@@ -46,6 +49,28 @@ def is_table(spikes: Any) -> bool:
         v.ndim == 1 and (v.dtype.kind in "iuSU" or (v.dtype.kind == "f" and is_like_ids(v)))
         for v in labels
     )
+
+
+def _holds_ids(series: Any) -> bool:
+    """Each spike's unit, with its time in the index."""
+    is_timed = series.index.dtype.kind in "fmM" or best_names([str(series.index.name)], "time")
+    if not is_timed or series.empty or _is_ragged(np.asarray(series)):
+        return False
+    if series.name is not None:
+        return _says_whose(str(series.name))
+    return series.dtype.kind != "f" and series.nunique() <= len(series) / 2
+
+
+def _unnamed_labels(index: Any) -> list[Any]:
+    """The levels of an index that have no name, but group the rows rather than count them."""
+    found = []
+    for k, name in enumerate(index.names):
+        level = index.get_level_values(k)
+        if name is None and level.dtype.kind not in "fmM" and not level.is_unique:
+            head = np.asarray(level[:2000])
+            counts = head.dtype.kind in "iu" and np.mean(np.diff(head) == 1) > 0.5
+            found += [] if counts or level.nunique() == 1 else [level]
+    return found
 
 
 def _says_whose(name: str) -> bool:
@@ -76,10 +101,22 @@ def from_table(table: Any, request: Request) -> Units:
     if len(timed) == 1 and not best_names(names, "time") and request.layout != "bins":
         request = replace(request, times_from=request.times_from or next(iter(timed)))
     arrays = {name: values for name, values in columns.items() if name not in ragged}
+    if names == list(map(str, range(len(names)))) and _is_grid(arrays, request):
+        return find_spikes({"": np.column_stack(list(arrays.values()))}, request)
     units = find_spikes(arrays, request)
     if any(f"times from {name!r}" in units.origin for name in timed) or timed == set(names):
         units.clock = Clock("s")
     return units
+
+
+def _is_grid(columns: dict[str, Any], request: Request) -> bool:
+    """Whether columns without names are laid out otherwise than as a train in each."""
+    if request.times_from or request.ids_from or len({v.shape for v in columns.values()}) != 1:
+        return False
+    if len(columns) < 2 or not all(v.dtype.kind in "iuf" and v.ndim == 1 for v in columns.values()):
+        return False
+    trains = (unpadded(values) for values in columns.values())
+    return request.layout == "rows" or not all(map(is_sorted, trains))
 
 
 def _name(names: list[str], key: Any) -> Any:
@@ -91,7 +128,10 @@ def _name(names: list[str], key: Any) -> Any:
 def _columns(table: Any) -> tuple[dict[str, Any], Any]:
     """The columns, with those levels of an index that have a name; and that index."""
     if is_a(table, "pandas", "Series"):
-        table = table.to_frame(table.name if best_names([str(table.name)], "time") else "times")
+        if _holds_ids(table):
+            table = table.to_frame("unit" if table.name is None else table.name)
+        else:
+            table = table.to_frame(table.name if best_names([str(table.name)], "time") else "times")
     if is_a(table, "pandas", "DataFrame"):
         columns = {str(name): column for name, column in table.items()}
         if len(columns) < table.shape[1]:
@@ -102,6 +142,8 @@ def _columns(table: Any) -> tuple[dict[str, Any], Any]:
                 name = "time"
             if name is not None:
                 columns.setdefault(str(name), level)
+        for k, level in enumerate(_unnamed_labels(table.index)):
+            columns.setdefault("index" if k == 0 else f"level {k}", level)
         return columns, table.index
     if isinstance(table, Mapping):
         return {str(name): column for name, column in table.items()}, None
@@ -113,13 +155,16 @@ def _columns(table: Any) -> tuple[dict[str, Any], Any]:
 
 def _has_unit(column: Any) -> bool:
     kind = getattr(getattr(column, "dtype", None), "kind", "")
-    return hasattr(column, "rescale") or kind in ("m", "M")
+    is_span = kind == "O" and isinstance(next(iter(column), None), timedelta)
+    return hasattr(column, "rescale") or kind in ("m", "M") or is_span
 
 
 def _values(column: Any, name: str) -> Any:
     """As an array, in seconds if it carries a unit. Dates count from 1970."""
     if getattr(getattr(column, "dtype", None), "kind", "") == "M":
         column = np.asarray(column, "M8[ns]") - np.datetime64(0, "ns")
+    elif _has_unit(column) and column.dtype == object:
+        column = np.asarray(column).astype("m8[ns]")
     if isinstance(column, list | tuple) and column and np.ndim(column[0]) > 0:
         return np.fromiter(column, object, len(column))
     values = np.asarray(

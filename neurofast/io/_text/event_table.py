@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from neurofast._core.checks import FloatArray
+from neurofast.io._common.account import Events
 from neurofast.io._common.clock import Clock
 from neurofast.io._common.columns import MAX_LABELS, Column
 from neurofast.io._common.errors import option
-from neurofast.io._common.events import Events, units_of
+from neurofast.io._common.events import units_of
 from neurofast.io._common.info import info_key
-from neurofast.io._common.names import is_measurement, rank, spelled_unit
+from neurofast.io._common.names import is_measurement, may_be_label, rank, spelled_unit
 from neurofast.io._common.request import Request
+from neurofast.io._common.unit_table import ids_in
 from neurofast.io._common.units import Units
-from neurofast.io._text.labels import Labels
-from neurofast.io._text.numbers import is_number, is_whole
+from neurofast.io._text.labels import Labels, as_ids
+from neurofast.io._text.numbers import NumberReader, is_number, is_whole
 from neurofast.io._text.table import Table
 
 _ROLES = ("unit", "electrode", "channel", "trial", "condition", "quality")
@@ -48,6 +50,33 @@ def read_events(table: Table, time: int, ids: list[int] | None, request: Request
     events.blanks = {names[k]: (c.blank_line, k + 1) for k, c in coders.items() if c.blank_line}
     units = units_of(events, request)
     units.clock = Clock(unit)
+    if unit is None and names[time] == "timestamps" and {"node_ids", "gids"} & {*names}:
+        units.clock = Clock("ms", by_convention=True)  # SONATA's and BMTK's
+    return units
+
+
+def read_lists(table: Table, time: int, ids: list[int] | None, request: Request) -> Units:
+    """A row for each unit, with its times in brackets, as pandas writes a column of lists."""
+    request.allow_layouts()
+    names, trains, numbers = column_names(table), [], NumberReader(",", ".")
+    cells: dict[str, list[str]] = {name: [] for name in names if name != names[time]}
+    for lines, block in table.blocks():
+        for line, text in zip(lines, block[time], strict=True):
+            if "..." in text:
+                raise ValueError(
+                    f"Line {line} has '...' for most of its times, which were lost when it was "
+                    "saved; save a row for each spike instead."
+                )
+            words = re.findall(r"[^\s,\[\]]+", text)
+            trains.append(numbers.read(words, [line] * len(words)) if words else np.empty(0))
+        for name, column in cells.items():
+            column += block[names.index(name)]
+    known = {name: as_ids(column) for name, column in cells.items()}
+    keys = None if ids is None else [names[k] for k in ids]
+    units = Units(ids_in(known, list(range(len(trains))), keys, named=False), trains)
+    units.clock, units.origin = Clock(table.time_unit(time)), f"times from {names[time]!r}"
+    used = units.describe(known)
+    units.unused = [name for name in known if name not in used and known[name] != units.ids]
     return units
 
 
@@ -69,7 +98,8 @@ def _is_label(table: Table, column: int) -> bool:
     name = table.names[column] if table.names else ""
     if name and any(rank(name, role) is not None for role in _ROLES):
         return True
-    if name and (rank(name, "time") in (0, 1, 2) or (is_measurement(name) and not info_key(name))):
+    is_measured = is_measurement(name) and not (info_key(name) or may_be_label(name))
+    if name and (rank(name, "time") in (0, 1, 2) or is_measured):
         return False
     cells = [cell for cell in table.sampled(column) if cell]
     if name and info_key(name):

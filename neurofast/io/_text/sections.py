@@ -13,6 +13,7 @@ from neurofast.io._common.names import spelled_unit
 from neurofast.io._common.request import Request
 from neurofast.io._common.units import Units, from_events
 from neurofast.io._text.decoding import TextFile
+from neurofast.io._text.labels import as_ids
 
 _LONGEST_STEP = 2.1e-4  # seconds between the samples of a waveform
 
@@ -68,6 +69,8 @@ def read_datatool(path: Path, request: Request) -> Units:
         units.electrodes = [*(units.electrodes or []), *[name] * len(found.ids)]
     if is_sorted:
         units.quality = ["unsorted" if unit.endswith("_0") else "good" for unit in units.ids]
+    else:
+        units.ids = as_ids(units.ids)
     if has_waveforms:
         warn("The rows are samples of waveforms; each spike has the time of its largest one.")
     units.origin = "a train for each electrode's section"

@@ -15,7 +15,7 @@ from neurofast.io._common.names import best_names, spelled_unit
 from neurofast.io._common.request import Request
 from neurofast.io._common.units import Units
 from neurofast.io._text.decoding import TextFile
-from neurofast.io._text.event_table import column_names, read_events
+from neurofast.io._text.event_table import column_names, read_events, read_lists
 from neurofast.io._text.header import Row
 from neurofast.io._text.labels import as_ids
 from neurofast.io._text.numbers import is_missing, is_number
@@ -63,6 +63,8 @@ def _read(table: Table, request: Request) -> Units:
         time = _named_times(table, request)
         if time is None:
             time = _unnamed_times(table, ids)
+        if time is not None and all(cell.startswith("[") for cell in table.sampled(time)):
+            return read_lists(table, time, ids, request)
         if time is not None:
             return read_events(table, time, ids, request)
         if layout or ids is not None or best_names(table.names, "unit"):

@@ -23,6 +23,7 @@ _REMARK = re.compile(r'(?<=\d)[ \t]+# ?[^\W\d][^"\n]*$')
 _TOTAL = re.compile(r"\W*((grand )?totals?|sum)\W*", re.IGNORECASE)
 # After an empty line, nothing but lines that start with a word.
 _FOOTER = re.compile(r'\n(?:[\t,; ]*\n)++("?[^\W\d].*)\n(?:(?:"?[^\W\d].*|[\t,; ]*)\n)*+\Z')
+_PLATE = re.compile(r'\n"?Well Information"?[\t,; "]*\n')  # Axion's, below its spikes
 _WORD = re.compile(
     r'"([^"]*)"|((?i:(?:spike|event) (?=time))?[^ \t\n]+(?: [(\[][^)\]]{1,20}[)\]])?)'
 )
@@ -129,10 +130,13 @@ class Table:
                 yield held.pop(0)
             held.append(text)
         text = "".join(held)
-        footer = _FOOTER.search(text, max(len(text) - 20_000, 0))
-        if footer and _ends_data(text, footer.start()):
+        start = max(len(text) - 20_000, 0)
+        footer = _FOOTER.search(text, start)
+        if plate := _PLATE.search(text, start):
+            text = text[: plate.start() + 1]
+        elif footer and _ends_data(text, footer.start()):
             title = footer[1].strip(' \t,;"')
-            if not quietly and title != "Well Information":  # Axion's plate
+            if not quietly:
                 warn(f"The lines from {title[:40]!r} on were skipped as notes below the table.")
             text = text[: footer.start() + 1]
         if text:

@@ -212,9 +212,11 @@ def test_hdf5s_records_ragged_arrays_attributes_and_links(tmp_path):
 
 
 def test_what_cannot_be_read_is_named(tmp_path):
-    sparse = pytest.importorskip("scipy.sparse").eye(30, format="csc")
-    with pytest.raises(ValueError, match=r"'s' is a table, an object, a sparse"):
-        samples.read(tmp_path, "mat", {"s": sparse})
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["s"] = h5py.ExternalLink("other.h5", "/")
+    with pytest.raises(ValueError, match=r"'s' is a table, an object or a link"):
+        read_spikes(tmp_path / "a.h5")
 
 
 def test_a_pickle_beside_the_spikes_is_left_closed(tmp_path):

@@ -83,7 +83,7 @@ def test_pynapple():
     assert np.array_equal(signal.select("b")[2:, 0], SAMPLES[12:, 1])
     with pytest.raises(ValueError, match="2 segment"):
         as_signal(frame)
-    with pytest.raises(ValueError, match="not evenly spaced"):
+    with pytest.raises(ValueError, match="2 segment"):
         as_signal(nap.Tsd(np.delete(np.arange(21.0), 9), SAMPLES[:, 0]))
 
 
