@@ -211,7 +211,7 @@ class UnitSolver:
         order = self._order()
         result = yield Request(weights, bias, order, self._single)
         self.n_passes += 1
-        if not 1e-4 < result.expected / n < 1e4:  # the kernel may have capped some rates
+        if not (result.expected > 1e-9 * n and result.peak < 1e11):  # the kernel caps rates at 1e12
             return False
         loss = n * math.log(result.expected / self._design.events.n_bins) - result.log_at_spikes
         change = loss - old.loss + self._prior.penalty(weights) - self._prior.penalty(old.weights)
