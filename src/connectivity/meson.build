@@ -13,6 +13,7 @@ foreach set, flags : instruction_sets
     f'nf_@set@_float': ['design/lanes.c', 1],
     f'nf_@set@_double': ['design/lanes.c', 0],
     f'nf_blocks_@set@': ['fit/blocks.c', 0],
+    f'nf_curvature_@set@': ['fit/curvature.c', 0],
     f'nf_prior_@set@': ['fit/prior.c', 0],
     f'nf_scores_@set@': ['synapses/scores.c', 0],
   }

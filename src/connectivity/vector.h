@@ -8,6 +8,7 @@
 #include <immintrin.h>
 #define VECTOR_BYTES 64
 #elif defined(__AVX2__)
+#include <immintrin.h>
 #define VECTOR_BYTES 32
 #elif defined(__aarch64__) && defined(__clang__)
 /* A pair of NEON's 32 registers: four multiply-add units need twice the independent sums that one
@@ -45,6 +46,9 @@ enum { LANES = VECTOR_BYTES / sizeof(real) };
 /* The vector that starts at any entry of an array. */
 #define AT(array, index) (*(loose_vec *)((array) + (index)))
 #define INLINE static inline __attribute__((always_inline))
+/* With the default number of time constants a constant, the compiler unrolls the loops over it. */
+#define WITH_CONSTANT_SIZE(n, function, ...) \
+    ((n) == 8 ? function(8, __VA_ARGS__) : function(n, __VA_ARGS__))
 
 INLINE int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
 
@@ -55,7 +59,24 @@ INLINE vec choose(bits mask, vec yes, vec no)
     return (vec)((mask & (bits)yes) | (~mask & (bits)no));
 }
 
+/* Both give b if either is NaN. Compilers do not find the one instruction that does this. */
+#if defined(__AVX2__)
+#if VECTOR_BYTES == 64
+#define INTRINSIC(name, type) _mm512_##name##_##type
+#else
+#define INTRINSIC(name, type) _mm256_##name##_##type
+#endif
+#if NF_SINGLE
+INLINE vec vec_max(vec a, vec b) { return INTRINSIC(max, ps)(a, b); }
+INLINE vec vec_min(vec a, vec b) { return INTRINSIC(min, ps)(a, b); }
+#else
+INLINE vec vec_max(vec a, vec b) { return INTRINSIC(max, pd)(a, b); }
+INLINE vec vec_min(vec a, vec b) { return INTRINSIC(min, pd)(a, b); }
+#endif
+#else
 INLINE vec vec_max(vec a, vec b) { return choose((bits)(a > b), a, b); }
+INLINE vec vec_min(vec a, vec b) { return choose((bits)(a < b), a, b); }
+#endif
 
 INLINE vec vec_sqrt(vec x)
 {
@@ -97,8 +118,7 @@ INLINE vec vec_exp2(vec x)
 {
     /* Adding this rounds to an integer, and leaves it in the low bits. */
     const real shifter = (real)1.5 * (real)((word)1 << MANTISSA_BITS);
-    x = choose((bits)(x < splat(MAX_EXPONENT)), x, splat(MAX_EXPONENT));
-    x = choose((bits)(x > splat(MIN_EXPONENT)), x, splat(MIN_EXPONENT));
+    x = vec_max(vec_min(x, splat(MAX_EXPONENT)), splat(MIN_EXPONENT));
     vec whole = (x - (real)0.5) + shifter;
     return (vec)((bits)exp2_of_fraction(x - (whole - shifter)) + ((bits)whole << MANTISSA_BITS));
 }

@@ -5,12 +5,13 @@ geometric series that starts at a spike.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from neurofast._core.checks import FloatArray
 from neurofast.connectivity._design.passes import Design
-from neurofast.connectivity._fit._blocks import cholesky, invert_lower
+from neurofast.connectivity._fit._blocks import cholesky, in_tiles, invert_lower, tiled_triangles
 
 MAX_MODES = 32
 _LEAST_MODE = 1.5  # eigenvalue; weaker ones cost the solver less than they cost to apply
@@ -23,7 +24,11 @@ class TraceCovariance:
 
     mean: FloatArray  # [unit, tau]
     factors: FloatArray  # [unit, tau, tau], the blocks of R
-    modes: FloatArray  # [(unit, tau), mode], fluctuations that many units share
+    modes: FloatArray  # [mode, unit, tau] in tiles: fluctuations that many units share
+
+    @cached_property
+    def tiled_factors(self) -> FloatArray:
+        return tiled_triangles(self.factors)
 
 
 def centred_factors(second_moments: FloatArray, mean: FloatArray) -> FloatArray:
@@ -44,7 +49,8 @@ def trace_covariance(design: Design, at_spikes: FloatArray) -> TraceCovariance:
     first_overhang, second_overhang = _traces_at_epoch_ends(design)
     mean = (endless_first - first_overhang * tail) / events.n_bins
     factors = centred_factors((endless_second - second_overhang * series) / events.n_bins, mean)
-    return TraceCovariance(mean, factors, _shared_modes(design, at_spikes, series, tail, factors))
+    modes = _shared_modes(design, at_spikes, series, tail, factors)
+    return TraceCovariance(mean, factors, in_tiles(modes.T.reshape(-1, *design.shape)))
 
 
 def _squared_counts(design: Design) -> FloatArray:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from neurofast._core.checks import FloatArray
-from neurofast.connectivity._fit._blocks import LagGrid, QuasiNewton
+from neurofast.connectivity._fit._blocks import LagGrid, QuasiNewton, tiled_triangles
 from neurofast.connectivity._fit.covariance import TraceCovariance, centred_factors
 
 
@@ -47,7 +47,8 @@ class ApproximateHessian(QuasiNewton):
 
     def __init__(self, n_spikes: int, covariance: TraceCovariance, grid: LagGrid) -> None:
         self._root_spikes = math.sqrt(n_spikes)
-        super().__init__(grid, self._root_spikes * covariance.factors, covariance.modes)
+        factors = self._root_spikes * covariance.tiled_factors
+        super().__init__(grid, len(covariance.mean), factors, covariance.modes)
 
     def measure(self, second_moments: FloatArray, mean: FloatArray) -> None:
-        self.anchor(self._root_spikes * centred_factors(second_moments, mean))
+        self.anchor(self._root_spikes * tiled_triangles(centred_factors(second_moments, mean)))

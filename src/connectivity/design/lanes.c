@@ -62,7 +62,7 @@ static void limit(int64_t n_bins, const void *ceiling, void *values)
 {
     vec *v = values;
     for (int64_t n = 0; n < n_bins; n++)
-        v[n] = -vec_max(-v[n], -*(const vec *)ceiling);
+        v[n] = vec_min(v[n], *(const vec *)ceiling);
 }
 
 static void exponentiate(int64_t n_bins, void *values, double *total, double *peak)

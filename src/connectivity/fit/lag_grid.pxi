@@ -2,10 +2,7 @@
 
 from libc.math cimport exp
 
-from blocks cimport NF_HIGHEST_RESPONSE, NF_LOWEST_RESPONSE, nf_lag_grid
-
-cdef enum:
-    MAX_LAGS = 32
+from curvature cimport NF_HIGHEST_RESPONSE, NF_LAGS, NF_LOWEST_RESPONSE, nf_lag_grid
 
 
 cdef class LagGrid:
@@ -53,12 +50,17 @@ cdef class LagGrid:
         """
         out = np.ones(weights.shape[0])
         cdef double[::1] t = out
-        cdef double counts[MAX_LAGS]
-        cdef double r[MAX_LAGS]
-        cdef int64_t pair, lag
+        cdef double counts[NF_LAGS]
+        cdef double r[NF_LAGS]
+        cdef int64_t pair, m, lag
         cdef double peak, excess
         with nogil:
             for pair in range(weights.shape[0]):
+                peak = 0  # a bound, which settles nearly all pairs
+                for m in range(self.n_taus):
+                    peak += max(step[pair, m], 0)
+                if peak <= 0.5:
+                    continue
                 self.response(&step[pair, 0], r)
                 peak = 0
                 for lag in range(self.n_lags):

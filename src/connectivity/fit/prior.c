@@ -6,9 +6,6 @@
 
 #include "connectivity/vector.h"
 
-/* With the default number of time constants a constant, the compiler unrolls the loops over it. */
-#define WITH_CONSTANT_SIZE(n, function, ...) \
-    ((n) == 8 ? function(8, __VA_ARGS__) : function(n, __VA_ARGS__))
 #define PADDED(size) (((size) + LANES - 1) / LANES * LANES)
 
 /* The slope of one pair's log-likelihood at zero, with all other pairs at `weights`. Returns the
@@ -132,7 +129,7 @@ INLINE double integrate_intervals(int n, const nf_intervals *intervals, const do
             for (int m = 0; m < n; m++)
                 exponent += scaled[m] * v.basis[m * NF_CELLS + n_cells];
             const vec left = vec_max(lengths - v.starts[n_cells], splat(0));
-            terms[n_cells] = -vec_max(-left, splat(-v.widths[n_cells])) * vec_exp2(exponent);
+            terms[n_cells] = vec_min(left, splat(v.widths[n_cells])) * vec_exp2(exponent);
             total += terms[n_cells];
         }
         for (int m = 0; m < n; m++) {

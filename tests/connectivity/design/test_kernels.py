@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import block_diag
 
 from neurofast import SpikeTrains
 from neurofast import connectivity as nc
@@ -106,27 +107,31 @@ def test_covariance_of_the_traces_matches_dense_numpy():
     assert_close(covariance.factors @ covariance.factors.mT, blocks, 1e-4)
 
 
+def quasi_newton(decay, factors, modes):
+    modes = _blocks.in_tiles(modes.T.reshape(-1, *factors.shape[:2]))
+    grid, tiles = _blocks.LagGrid(decay), _blocks.tiled_triangles(factors)
+    return _blocks.QuasiNewton(grid, len(factors), tiles, modes)
+
+
+@pytest.mark.parametrize(("n_pairs", "n", "n_modes"), [(6, 3, 2), (37, 8, 5), (9, 1, 0)])
 @pytest.mark.parametrize("n_steps", [0, 3, 15])
-def test_quasi_newton_solves_the_dense_bfgs_system(n_steps, simd):
-    rng = np.random.default_rng(0)
-    factors = np.tril(rng.normal(size=(6, 3, 3))) * 0.3 + 2 * np.eye(3)
-    modes, root = rng.normal(size=(18, 2)), np.zeros((18, 18))
-    for j, factor in enumerate(factors):
-        root[3 * j : 3 * j + 3, 3 * j : 3 * j + 3] = factor
-    model = _blocks.QuasiNewton(_blocks.LagGrid(np.array([0.3, 0.7, 0.95])), factors, modes)
-    truth, secants = np.diag(rng.uniform(10, 30, 18)), []
-    for step in rng.normal(size=(n_steps, 18)):
-        model.move(
-            np.zeros((6, 3)), step.reshape(6, 3), (root @ truth @ root.T @ step).reshape(6, 3)
-        )
+def test_quasi_newton_solves_the_dense_bfgs_system(n_steps, n_pairs, n, n_modes, simd):
+    rng, shape, size = np.random.default_rng(0), (n_pairs, n), n_pairs * n
+    factors = np.tril(rng.normal(size=(n_pairs, n, n))) * 0.3 + 2 * np.eye(n)
+    modes, root = rng.normal(size=(size, n_modes)), block_diag(*factors)
+    model = quasi_newton(np.linspace(0.3, 0.95, n), factors, modes)
+    truth, secants = np.diag(rng.uniform(10, 30, size)), []
+    for step in rng.normal(size=(n_steps, size)):
+        change = root @ truth @ root.T @ step
+        model.move(np.zeros(shape), step.reshape(shape), change.reshape(shape))
         secants.append((root.T @ step, truth @ root.T @ step))
-    b = np.eye(18) + modes @ modes.T
+    b = np.eye(size) + modes @ modes.T
     if secants:
         s, y = secants[-1]
         b *= np.clip(s @ y / (s @ b @ s), 1, 10)
     for s, y in secants[-12:]:
         b = b - np.outer(b @ s, b @ s) / (s @ b @ s) + np.outer(y, y) / (s @ y)
-    precision, right = rng.uniform(0, 2, (6, 3)), rng.normal(size=(6, 3))
+    precision, right = rng.uniform(0, 2, shape), rng.normal(size=shape)
     expected = np.linalg.solve(root @ b @ root.T + np.diag(precision.ravel()), right.ravel())
     assert_close(model.solve(precision, right).ravel(), expected, 1e-8)
 
@@ -143,11 +148,12 @@ def test_a_block_follows_its_pairs_response(simd):
     decay, weights = np.array([0.3, 0.6]), np.random.default_rng(0).normal(0, 2, (11, 2))
     basis = decay[:, None] ** np.arange(1, 60)
     at_zero, moved = (np.exp(w @ basis)[:, None] * basis @ basis.T for w in (0 * weights, weights))
-    model = _blocks.QuasiNewton(
-        _blocks.LagGrid(decay), np.linalg.cholesky(at_zero), np.zeros((22, 0))
-    )
+    model = quasi_newton(decay, np.linalg.cholesky(at_zero), np.zeros((22, 0)))
     model.move(weights, weights, weights)
     np.testing.assert_allclose(model.blocks(), moved, rtol=1e-3)
+    model.anchor(_blocks.tiled_triangles(np.linalg.cholesky(2 * moved)))
+    model.move(0 * weights, -weights, -weights)
+    np.testing.assert_allclose(model.blocks(), 2 * at_zero, rtol=1e-3)
 
 
 def test_em_of_a_pair_does_not_depend_on_the_others(simd):
