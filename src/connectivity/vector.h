@@ -46,6 +46,7 @@ enum { LANES = VECTOR_BYTES / sizeof(real) };
 /* The vector that starts at any entry of an array. */
 #define AT(array, index) (*(loose_vec *)((array) + (index)))
 #define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 12")
 /* With the default number of time constants a constant, the compiler unrolls the loops over it. */
 #define WITH_CONSTANT_SIZE(n, function, ...) \
     ((n) == 8 ? function(8, __VA_ARGS__) : function(n, __VA_ARGS__))

@@ -1,9 +1,13 @@
 from collections.abc import Callable, Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
 from neurofast._core.checks import FloatArray, IntArray
 from neurofast.connectivity._design.binning import BinnedSpikes
 
 def lane_count(single: bool) -> int: ...
+def runs_by_unit(events: BinnedSpikes) -> tuple[NDArray[np.uint16], IntArray]: ...
 def observed_correlograms(events: BinnedSpikes, post: int, reach: int) -> FloatArray: ...
 def autocorrelograms(events: BinnedSpikes, reach: int) -> FloatArray: ...
 
@@ -16,8 +20,8 @@ class Sweep:
         events: BinnedSpikes,
         decay: FloatArray,
         post: IntArray,
-        coef: FloatArray,
-        bias: FloatArray,
+        coef: FloatArray | None,
+        bias: FloatArray | None,
         single: bool = ...,
     ) -> None: ...
     def limit(self, counts: FloatArray) -> None: ...

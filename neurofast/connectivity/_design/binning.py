@@ -1,17 +1,19 @@
 """Spikes as one stream of (bin, unit) in time order, cut into chunks for the kernels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from neurofast._core.checks import FloatArray, IntArray
+from neurofast.connectivity._design._sweep import runs_by_unit
 from neurofast.spikes import SpikeTrains
 
 MAX_BINS = 2**31
 # A chunk's vectors should stay in cache, but each chunk costs as much as a spike of every unit.
-CHUNK_BINS = 4096
+CHUNK_BINS, LONG_CHUNK_BINS = 4096, 16384
+_MANY_UNITS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,19 @@ class BinnedSpikes:
     def max_chunk_spikes(self) -> int:
         return int(np.diff(self.chunk_spikes).max())
 
+    @cached_property
+    def runs(self) -> tuple[NDArray[np.uint16], IntArray]:
+        return runs_by_unit(self)
+
+    @cached_property
+    def in_short_chunks(self) -> "BinnedSpikes":
+        """For the exact Hessian, which keeps all traces at each spike of a chunk."""
+        return replace(self, chunk_size=min(self.chunk_size, CHUNK_BINS))
+
+
+def chunk_size_for(n_units: int) -> int:
+    return LONG_CHUNK_BINS if n_units > _MANY_UNITS else CHUNK_BINS
+
 
 def epoch_edges(epochs: FloatArray, bin_size: float) -> IntArray:
     """The first bin of each epoch, and the number of bins. A last, partial bin counts whole."""
@@ -81,7 +96,7 @@ def bin_spikes(spikes: SpikeTrains, bin_size: float) -> BinnedSpikes:
     units = keys.astype(np.int32)
     units &= (1 << shift) - 1
     keys >>= shift
-    return BinnedSpikes(keys, units, spikes.n_units, edges)
+    return BinnedSpikes(keys, units, spikes.n_units, edges, chunk_size_for(spikes.n_units))
 
 
 def _rounding(epochs: FloatArray, bin_size: float) -> float:

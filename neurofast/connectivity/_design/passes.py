@@ -1,7 +1,7 @@
 """Passes through the recording: what the rest of the package asks of the compiled sweep."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -60,7 +60,8 @@ class Design:
         poll: Poll = None,
     ) -> list[Evaluation]:
         results = []
-        for _, sweep in self.sweeps(post, coef, bias, single):
+        design = replace(self, events=self.events.in_short_chunks) if order == "hessian" else self
+        for _, sweep in design.sweeps(post, coef, bias, single):
             sums = [_sweep.TraceSums(sweep)] if order != "value" else []
             blocks = [_sweep.HessianBlocks(sweep)] if order == "blocks" else []
             hessian = [_sweep.Hessian(sweep)] if order == "hessian" else []
@@ -76,9 +77,13 @@ class Design:
 
     def traces_at_spikes(self, post: IntArray, single: bool, poll: Poll = None) -> FloatArray:
         """[post, pre, tau] X'z: the gradient, negated, of a model that expects nothing."""
-        coef, bias = np.zeros((len(post), *self.shape)), np.full(len(post), -1e3)
-        evaluations = self.evaluate(post, coef, bias, "gradient", single, poll)
-        return -np.array([evaluation.gradient for evaluation in evaluations])
+        lanes, parts = _sweep.lane_count(single), []
+        for some in np.split(post, range(lanes, len(post), lanes)):
+            sweep = _sweep.Sweep(self.events, self.decay, some, None, None, single)
+            sums = _sweep.TraceSums(sweep)
+            sweep.run(of_residual=[sums], poll=poll)
+            parts.append(-sums.result())
+        return np.concatenate(parts)
 
     def correlograms(
         self, post: IntArray, coef: FloatArray, bias: FloatArray, reach: int, poll: Poll = None

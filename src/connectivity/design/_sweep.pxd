@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint16_t
 
 from lanes cimport nf_chunk, nf_kernel
 
@@ -9,7 +9,7 @@ cdef class Sweep:
     cdef const nf_kernel* kernel
     cdef bint single
     cdef int width, tile
-    cdef int64_t n_groups, vector_bytes, n_targets, index
+    cdef int64_t n_groups, vector_bytes, n_targets, index, horizon
     cdef list buffers
     cdef char* weights
     cdef char* bias
@@ -21,6 +21,8 @@ cdef class Sweep:
     cdef nf_chunk chunk
     cdef const int64_t[::1] bins, chunk_bins, chunk_spikes, chunk_epochs, epoch_bins
     cdef const int32_t[::1] units
+    cdef const uint16_t[::1] runs
+    cdef const int64_t[::1] chunk_runs
     cdef int64_t[::1] lane_of
     cdef int64_t[::1] targets  # where in `values` the postsynaptic units spiked
     cdef double[::1] expected, log2_at_spikes, largest
@@ -33,6 +35,7 @@ cdef class Sweep:
     cdef pack(self, coef, bias)
     cdef void decay_by(self, double* traces, int64_t n_bins) noexcept nogil
     cdef void open_chunk(self) noexcept nogil
+    cdef const uint16_t* runs_of_chunk(self) noexcept nogil
     cdef void predict(self) noexcept nogil
     cdef void subtract_spikes(self) noexcept nogil
     cdef void advance_traces(self) noexcept nogil

@@ -5,7 +5,7 @@ The design matrix never exists. A `Sweep` runs the model forwards through a chun
 that of one chunk. A lane's result does not depend on its neighbours in the vector.
 """
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t, uint16_t
 from libc.string cimport memset
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
@@ -84,6 +84,7 @@ cdef class Sweep:
     """The model of the units `post`: coef[post, pre, tau], and log expected counts `bias`.
 
     `events` is a BinnedSpikes, and `decay` holds exp(-bin_size / tau). A sweep runs once.
+    With `coef` and `bias` None, it is the model that expects no spikes at all.
     """
 
     def __init__(self, events, decay, post, coef, bias, bint single=False):
@@ -93,12 +94,15 @@ cdef class Sweep:
         self.n_units, self.n_taus, self.n_post = events.n_units, len(decay), len(post)
         self.lanes = self.kernel.lanes
         self.vector_bytes = self.lanes * self.dtype.itemsize
-        if self.n_post > self.lanes or np.shape(coef) != (self.n_post, self.n_units, self.n_taus):
+        shape = (self.n_post, self.n_units, self.n_taus)
+        if self.n_post > self.lanes or (coef is not None and np.shape(coef) != shape):
             raise ValueError("coef must be [post, pre, tau], for at most one vector of units.")
         self.bins, self.units, self.epoch_bins = events.bins, events.units, events.epoch_bins
         self.chunk_bins, self.chunk_spikes = events.chunk_bins, events.chunk_spikes
         self.chunk_epochs = events.chunk_epochs
         self.max_bins, self.max_spikes = events.max_chunk_bins, events.max_chunk_spikes
+        self.runs, self.chunk_runs = events.runs
+        self.horizon = min((21 if single else 42) / -math.log(decay.max()), self.max_bins) + 1
 
         lane_of = np.full(self.n_units, -1, np.int64)
         lane_of[post] = np.arange(self.n_post)
@@ -111,7 +115,9 @@ cdef class Sweep:
         with np.errstate(over="ignore", under="ignore"):
             self.low_powers = decay ** np.arange(NF_SPLIT)[:, None]
             self.high_powers = decay ** np.arange(0, self.max_bins + 1, NF_SPLIT)[:, None]
-            self.pack(coef, bias)
+            if coef is not None:
+                self.pack(coef, bias)
+        self.values = self.keep(self.vectors((self.max_bins, self.lanes)))
 
     cdef object vectors(self, shape):
         """Zeros of this shape in the kernel's precision, aligned to a cache line."""
@@ -149,7 +155,6 @@ cdef class Sweep:
         intercept[:self.n_post] = bias / math.log(2)
         self.weights, self.bias = self.keep(weights), self.keep(intercept)
         self.state = self.keep(self.vectors((decay.size, self.lanes)))
-        self.values = self.keep(self.vectors((self.max_bins, self.lanes)))
 
         # a^-k stays below e^64, which leaves room for the weights in single precision.
         steepest = -math.log(max(self.decay.min(), 1e-300))
@@ -208,27 +213,43 @@ cdef class Sweep:
             traces[m] *= high[m] * low[m]
 
     cdef void open_chunk(self) noexcept nogil:
-        cdef int64_t s, lane, n_targets = 0, first = self.chunk_spikes[self.index]
+        cdef int64_t s, k, n_targets = 0, first = self.chunk_spikes[self.index]
         cdef int64_t start = self.chunk_bins[self.index], lanes = self.lanes
         cdef int64_t n_spikes = self.chunk_spikes[self.index + 1] - first
         cdef int64_t* targets = &self.targets[0]
+        cdef const int64_t* lane_of = &self.lane_of[0]
+        cdef const int32_t* units = &self.units[0] + first
         self.chunk.start, self.chunk.n_bins = start, self.chunk_bins[self.index + 1] - start
         self.chunk.n_spikes = n_spikes
-        self.chunk.bins, self.chunk.units = &self.bins[0] + first, &self.units[0] + first
+        self.chunk.bins, self.chunk.units = &self.bins[0] + first, units
+        self.chunk.counts = NULL
+        if self.chunk_runs[self.index + 1] > self.chunk_runs[self.index]:
+            self.chunk.counts = &self.runs[self.chunk_runs[self.index]]
         if start == self.epoch_bins[self.chunk_epochs[self.index]]:
-            memset(self.state, 0, self.n_groups * self.width * self.vector_bytes)
+            if self.state:
+                memset(self.state, 0, self.n_groups * self.width * self.vector_bytes)
             memset(&self.traces[0, 0], 0, self.n_units * self.n_taus * sizeof(double))
         for s in range(n_spikes):  # without a branch, which would often be mispredicted
-            lane = self.lane_of[self.chunk.units[s]]
-            targets[n_targets] = (self.chunk.bins[s] - start) * lanes + lane
-            n_targets += lane >= 0
+            targets[n_targets] = s
+            n_targets += lane_of[units[s]] >= 0
+        for k in range(n_targets):
+            s = targets[k]
+            targets[k] = (self.chunk.bins[s] - start) * lanes + lane_of[units[s]]
         self.n_targets = n_targets
+
+    cdef const uint16_t* runs_of_chunk(self) noexcept nogil:
+        """NULL unless they pay. The wider the vectors, the more each bin's filters cost to keep."""
+        cdef bint dense = 80 * self.chunk.n_spikes >= self.vector_bytes * self.chunk.n_bins
+        return self.chunk.counts + self.chunk.n_bins if dense and self.chunk.counts else NULL
 
     cdef void predict(self) noexcept nogil:
         cdef int64_t group, k, at
         cdef int64_t row = self.width * self.vector_bytes
         cdef int64_t table = (self.tile + 1) * row // self.lanes
         cdef nf_powers powers
+        if not self.weights:
+            memset(self.values, 0, self.chunk.n_bins * self.vector_bytes)
+            return
         powers.width, powers.tile = self.width, self.tile
         for group in range(self.n_groups):
             powers.falling = self.falling + group * table
@@ -258,10 +279,11 @@ cdef class Sweep:
 
     cdef void advance_traces(self) noexcept nogil:
         self.kernel.advance_traces(
-            &self.chunk, self.n_units, self.n_taus, &self.high_powers[0, 0],
+            &self.chunk, self.horizon, self.n_units, self.n_taus, &self.high_powers[0, 0],
             &self.low_powers[0, 0], &self.traces[0, 0],
         )
 
 
 include "derivatives.pxi"
 include "predictions.pxi"
+include "runs.pxi"

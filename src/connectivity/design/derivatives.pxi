@@ -3,11 +3,11 @@
 # Each result has the postsynaptic unit first. A chunk's own spikes are summed directly, and all
 # earlier ones through their traces at the chunk's start, so one forward pass is enough.
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint16_t
 from libc.string cimport memcpy, memset
 
 from blas cimport gemm
-from lanes cimport nf_chunk, nf_pairs
+from lanes cimport NF_STRETCH, nf_chunk, nf_pairs
 
 import numpy as np
 
@@ -23,6 +23,7 @@ cdef class Filters(Collector):
     cdef double[:, :, :, ::1] totals  # [group, unit, filter, lane]
     cdef char* sums
     cdef char* head
+    cdef char* rows  # scratch for runs, or NULL
 
     cdef prepare(self, Sweep sweep, decay, m):
         self.sweep, self.n_filters = sweep, len(decay)
@@ -38,10 +39,17 @@ cdef class Filters(Collector):
             group * self.sweep.n_units * self.width * self.sweep.vector_bytes
         )
         cdef nf_pairs pairs = nf_pairs(self.sweep.n_taus, &self.m[group, 0], q)
-        self.sweep.kernel.gather(
-            &self.sweep.chunk, self.width, &self.decay[group, 0], self.sweep.values,
-            &pairs if q else NULL, own, sums, self.head,
-        )
+        cdef const uint16_t* runs = self.sweep.runs_of_chunk()
+        if runs and self.rows:
+            self.sweep.kernel.gather_runs(
+                self.sweep.chunk.n_bins, runs, self.width, &self.decay[group, 0],
+                self.sweep.values, self.rows, sums, self.head,
+            )
+        else:
+            self.sweep.kernel.gather(
+                &self.sweep.chunk, self.width, &self.decay[group, 0], self.sweep.values,
+                &pairs if q else NULL, own, sums, self.head,
+            )
         self.sweep.kernel.carry(
             self.sweep.n_units, self.width, &pairs, &self.sweep.traces[0, 0], self.head, sums
         )
@@ -65,6 +73,8 @@ cdef class TraceSums(Filters):
 
     def __init__(self, Sweep sweep):
         self.prepare(sweep, sweep.decay, np.arange(sweep.n_taus, dtype=np.int32))
+        if sweep.runs.shape[0] > 1:
+            self.rows = sweep.keep(sweep.vectors((NF_STRETCH, self.width, sweep.lanes)))
 
     cdef void collect(self, Sweep sweep) noexcept nogil:
         cdef int64_t group

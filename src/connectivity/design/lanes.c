@@ -48,10 +48,58 @@ INLINE void predict_group(int width, const nf_chunk *chunk, const nf_powers *pow
         state[m] = sum[m];
 }
 
+/* Where most bins have spikes, a branch on their number is mispredicted in nearly every bin. So
+ * each bin takes the same quota of spikes, and those that are not yet due count as zero. */
+INLINE void predict_dense(int width, const nf_chunk *chunk, const nf_powers *powers,
+                          const vec *weights, const vec *intercept, vec *state, vec *out)
+{
+    enum { MOST = 4 }; /* with more, a bin's work hides its one wrong guess */
+    static const real due[2 * MOST] = {1, 1, 1, 1};
+    const nf_chunk c = *chunk;
+    const real *decay = (const real *)powers->falling + width;
+    const vec base = intercept ? *intercept : splat(0);
+    const double mean = (double)c.n_spikes / c.n_bins;
+    const int64_t wanted = mean + 0.4 * __builtin_sqrt(mean) + 0.7;
+    int64_t s = 0, quota = wanted <= MOST ? wanted : 0;
+    vec sum[NF_MAX_WIDTH];
+    UNROLLED for (int m = 0; m < width; m++)
+        sum[m] = state[m];
+
+    for (int64_t n = 0; n < c.n_bins; n++) {
+        vec total = intercept ? base : out[n];
+        UNROLLED for (int m = 0; m < width; m += 2)
+            total += sum[m] + sum[m + 1];
+        out[n] = total;
+        if (__builtin_expect(s + quota > c.n_spikes, 0))
+            quota = 0;
+        const int64_t count = c.counts[n];
+        const real *gain = due + MOST - smaller(count, MOST);
+        for (int64_t k = 0; k < quota; k++) {
+            const vec *w = weights + (int64_t)c.units[s + k] * width;
+            UNROLLED for (int m = 0; m < width; m++)
+                sum[m] += w[m] * gain[k];
+        }
+        for (int64_t k = quota; k < count; k++) {
+            const vec *w = weights + (int64_t)c.units[s + k] * width;
+            UNROLLED for (int m = 0; m < width; m++)
+                sum[m] += w[m];
+        }
+        s += count;
+        __asm__("" : "+r"(decay)); /* or the decays would push the sums out of registers */
+        UNROLLED for (int m = 0; m < width; m++)
+            sum[m] *= decay[m];
+    }
+    UNROLLED for (int m = 0; m < width; m++)
+        state[m] = sum[m];
+}
+
 static void predict(const nf_chunk *chunk, const nf_powers *powers, const void *weights,
                     const void *intercept, void *state, void *out)
 {
-    if (intercept)
+    if (chunk->counts)
+        WITH_CONSTANT_WIDTH(powers->width, predict_dense, chunk, powers, weights, intercept, state,
+                            out);
+    else if (intercept)
         WITH_CONSTANT_WIDTH(powers->width, predict_group, chunk, powers, weights, intercept, state,
                             out);
     else
@@ -125,6 +173,48 @@ static void gather(const nf_chunk *chunk, int width, const double *decay, const 
     }
 }
 
+/* A spike costs loads alone, where in time order it also stores its unit's sums. */
+INLINE void gather_runs_group(int width, int64_t n_bins, const uint16_t *runs, const double *decay,
+                              const vec *values, vec *rows, vec *sums, vec *head)
+{
+    vec a[NF_MAX_WIDTH], t[NF_MAX_WIDTH];
+    for (int k = 0; k < width; k++) {
+        a[k] = splat((real)decay[k]);
+        head[k] = splat(0);
+    }
+    for (int64_t first = (n_bins - 1) / NF_STRETCH * NF_STRETCH; first >= 0; first -= NF_STRETCH) {
+        UNROLLED for (int k = 0; k < width; k++)
+            t[k] = head[k];
+        for (int64_t n = smaller(n_bins - first, NF_STRETCH) - 1; n >= 0; n--) {
+            const vec value = values[first + n];
+            UNROLLED for (int k = 0; k < width; k++) {
+                rows[n * width + k] = t[k];
+                t[k] = t[k] * a[k] + value;
+            }
+        }
+        UNROLLED for (int k = 0; k < width; k++)
+            head[k] = t[k];
+        for (int left; (left = *runs++);) {
+            vec *sum = sums + *runs++ * width;
+            UNROLLED for (int k = 0; k < width; k++)
+                t[k] = sum[k];
+            do {
+                const vec *row = rows + *runs++ * width;
+                UNROLLED for (int k = 0; k < width; k++)
+                    t[k] += row[k];
+            } while (--left);
+            UNROLLED for (int k = 0; k < width; k++)
+                sum[k] = t[k];
+        }
+    }
+}
+
+static void gather_runs(int64_t n_bins, const uint16_t *runs, int width, const double *decay,
+                        const void *values, void *rows, void *sums, void *head)
+{
+    WITH_CONSTANT_WIDTH(width, gather_runs_group, n_bins, runs, decay, values, rows, sums, head);
+}
+
 static void carry(int64_t n_units, int width, const nf_pairs *pairs, const double *traces,
                   const void *head, void *sums)
 {
@@ -167,7 +257,7 @@ static void add_windows(int64_t n_windows, const int64_t *first, int64_t n_lags,
         add_clipped_window(first[s], lag, n_lags, n_bins, v, sum);
 }
 
-INLINE void advance(int64_t n_taus, const nf_chunk *chunk, int64_t n_units,
+INLINE void advance(int64_t n_taus, const nf_chunk *chunk, int64_t horizon, int64_t n_units,
                     const double *restrict high, const double *restrict low,
                     double *restrict traces)
 {
@@ -176,8 +266,10 @@ INLINE void advance(int64_t n_taus, const nf_chunk *chunk, int64_t n_units,
     for (int64_t unit = 0; unit < n_units; unit++)
         for (int64_t m = 0; m < n_taus; m++)
             traces[unit * n_taus + m] *= h[m] * l[m];
-    for (int64_t s = 0; s < c.n_spikes; s++) {
+    for (int64_t s = c.n_spikes - 1; s >= 0; s--) {
         const uint64_t age = c.start + c.n_bins - 1 - c.bins[s];
+        if (age > (uint64_t)horizon)
+            break;
         double *trace = traces + c.units[s] * n_taus;
         h = high + age / NF_SPLIT * n_taus;
         l = low + age % NF_SPLIT * n_taus;
@@ -187,15 +279,12 @@ INLINE void advance(int64_t n_taus, const nf_chunk *chunk, int64_t n_units,
     }
 }
 
-static void advance_traces(const nf_chunk *chunk, int64_t n_units, int64_t n_taus,
+static void advance_traces(const nf_chunk *chunk, int64_t horizon, int64_t n_units, int64_t n_taus,
                            const double *high, const double *low, double *traces)
 {
-    if (n_taus == 8) /* the default */
-        advance(8, chunk, n_units, high, low, traces);
-    else
-        advance(n_taus, chunk, n_units, high, low, traces);
+    WITH_CONSTANT_SIZE(n_taus, advance, chunk, horizon, n_units, high, low, traces);
 }
 
 const nf_kernel NF_KERNEL = {
-    LANES, predict, limit, exponentiate, gather, carry, add_windows, advance_traces,
+    LANES, predict, limit, exponentiate, gather, gather_runs, carry, add_windows, advance_traces,
 };

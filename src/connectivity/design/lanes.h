@@ -12,6 +12,7 @@
 enum {
     NF_MAX_WIDTH = 12,
     NF_SPLIT = 64, /* a^k is looked up as high[k / NF_SPLIT] low[k % NF_SPLIT]: two small tables */
+    NF_STRETCH = 1024, /* bins whose filtered values stay in the second-level cache */
 };
 
 /* A stretch of one epoch, and its spikes in time order. */
@@ -19,6 +20,7 @@ typedef struct {
     int64_t start, n_bins, n_spikes;
     const int64_t *bins;
     const int32_t *units;
+    const uint16_t *counts; /* [bin] spikes, if the chunk is dense; or NULL */
 } nf_chunk;
 
 /* Powers of one group's decays a, in the build's scalar type. */
@@ -54,6 +56,13 @@ typedef struct {
     void (*gather)(const nf_chunk *chunk, int width, const double *decay, const void *values,
                    const nf_pairs *pairs, const double *own, void *sums, void *head);
 
+    /* `gather` without pairs, for a dense chunk. `runs` holds each stretch from the chunk's last to
+     * its first: (n, unit, n bins within the stretch) for each unit that fired, then a zero. Runs
+     * of one length lie together, so that branches are predicted. rows[NF_STRETCH][width] is
+     * scratch. */
+    void (*gather_runs)(int64_t n_bins, const uint16_t *runs, int width, const double *decay,
+                        const void *values, void *rows, void *sums, void *head);
+
     /* The share of earlier chunks' spikes: sums[unit][k] += head[k] traces[unit][m[k]], and
      * times traces[unit][q[k]] unless q is NULL. */
     void (*carry)(int64_t n_units, int width, const nf_pairs *pairs, const double *traces,
@@ -64,8 +73,9 @@ typedef struct {
     void (*add_windows)(int64_t n_windows, const int64_t *first, int64_t n_lags, int64_t n_bins,
                         const void *values, void *sums);
 
-    /* Move traces[unit][tau] from just before the chunk to just after its last bin. */
-    void (*advance_traces)(const nf_chunk *chunk, int64_t n_units, int64_t n_taus,
+    /* Move traces[unit][tau] from just before the chunk to just after its last bin. Spikes
+     * more than `horizon` bins before that have decayed below rounding, and are left out. */
+    void (*advance_traces)(const nf_chunk *chunk, int64_t horizon, int64_t n_units, int64_t n_taus,
                            const double *high, const double *low, double *traces);
 } nf_kernel;
 

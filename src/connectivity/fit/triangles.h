@@ -6,7 +6,6 @@
 
 #define TRIANGLE(n) ((n) * ((n) + 1) / 2)
 #define ENTRY(i, k) (TRIANGLE(i) + (k))
-#define UNROLLED _Pragma("GCC unroll 8")
 #define LOWER_TRIANGLE(i, k, n)          \
     UNROLLED for (int i = 0; i < n; i++) \
         UNROLLED for (int k = 0; k <= i; k++)

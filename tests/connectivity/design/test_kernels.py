@@ -63,6 +63,23 @@ def test_passes_match_dense_numpy_for_any_shape_and_chunk(simd, problem, chunk_s
     )
 
 
+@pytest.mark.parametrize(("n_taus", "rate"), [(3, 3000), (8, 150), (13, 60)])
+def test_dense_and_sparse_chunks_agree_with_dense_numpy(simd, n_taus, rate):
+    """A burst of all units between quiet spells, so that one pass takes every loop."""
+    spikes, coef, intercept, taus = dense.random_problem(3, 9, n_taus, [7000, 1100], rate)
+    quiet = [(train > 0) & (train < 4) & (np.arange(train.size) % 100 > 0) for train in spikes]
+    spikes = SpikeTrains([t[~q] for t, q in zip(spikes, quiet, strict=True)], epochs=spikes.epochs)
+    taus, coef = taus / 5, coef / 10
+    x, z = dense.design(spikes, taus)
+    mu, x = BIN * np.exp(x @ dense.parameters(coef, intercept).T), x[:, :-1]
+    design, units = chunked_design(spikes, taus, 3000), np.arange(9)
+    assert 0 < np.count_nonzero(np.diff(design.events.runs[1])) < len(design.events.chunk_epochs)
+    for single, tolerance in ((False, 1e-10), (True, 3e-5)):
+        results = design.evaluate(units, coef, intercept + np.log(BIN), "gradient", single)
+        assert_close(np.array([e.gradient.ravel() for e in results]), (mu - z).T @ x, tolerance)
+        assert_close(design.traces_at_spikes(units, single).reshape(9, -1), z.T @ x, tolerance)
+
+
 def test_derivatives_match_finite_differences():
     spikes, coef, intercept, taus = dense.random_problem(1, 3, 2, [800])
     theta, direction = (
