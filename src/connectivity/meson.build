@@ -32,7 +32,7 @@ kernels = {
   'design': ['_sweep'],
   'fit': ['_blocks', '_prior'],
   'simulation': ['_cells', '_simulator'],
-  'synapses': ['_effect', '_evidence'],
+  'synapses': ['_counts', '_evidence'],
 }
 foreach folder, names : kernels
   foreach name : names

@@ -1,9 +1,9 @@
-"""The synapse test of a whole network: learn the prior on some units, then test every pair."""
+"""The synapse test of a whole network: screen every pair, weigh the rest, review the likely."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,166 +11,215 @@ from scipy.special import ndtri_exp
 
 from neurofast._core.checks import FloatArray, IntArray
 from neurofast._core.threads import map_threads, single_threaded_blas
-from neurofast.connectivity._design._sweep import autocorrelograms
-from neurofast.connectivity._design.passes import Design, Poll
 from neurofast.connectivity._run.workers import Context, Job, Workers, vectors_of
-from neurofast.connectivity._synapses.calibration import log_pvalues
-from neurofast.connectivity._synapses.learning import learn_prior, starting_prior
+from neurofast.connectivity._synapses._counts import count_inputs
+from neurofast.connectivity._synapses._evidence import Atoms
+from neurofast.connectivity._synapses.artefacts import Artefact
+from neurofast.connectivity._synapses.calibration import NullTail
+from neurofast.connectivity._synapses.learning import (
+    learn_background,
+    learn_odds,
+    learn_synapses,
+    shape_ratios,
+    starting_prior,
+)
 from neurofast.connectivity._synapses.pair_model import (
     Evidence,
-    Pairs,
+    PairModel,
     ShapePrior,
-    burst_inflation,
     concatenate,
-    weigh_evidence,
 )
-from neurofast.connectivity._synapses.shapes import Shapes
+from neurofast.connectivity._synapses.review import Candidate, candidate, review
+from neurofast.connectivity._synapses.screen import screen_for
+from neurofast.connectivity._synapses.source import PairSource
 
-_PILOT_PAIRS, _PILOT_UNITS = 3000, 16
-_LEARNING_ROUNDS = 2
-_PAIRS_PER_CALL = 256
-_LARGEST_RESPONSE = 30.0
-
-
-@dataclass(frozen=True)
-class PairSource:
-    """What turns a fitted unit into the `Pairs` of its inputs."""
-
-    shapes: Shapes
-    inflation: FloatArray  # [pre, forward atom]
-    electrodes: NDArray[Any] | None
-    dead_time: float
-
-    @classmethod
-    def of(
-        cls, design: Design, shapes: Shapes, electrodes: NDArray[Any] | None, dead_time: float
-    ) -> "PairSource":
-        own = shapes.merge(autocorrelograms(design.events, shapes.reach))
-        with single_threaded_blas():
-            inflation = burst_inflation(own, design.events.counts, shapes)
-        return cls(shapes, inflation, electrodes, dead_time)
-
-    def pairs(
-        self, design: Design, post: IntArray, coef: FloatArray, bias: FloatArray, poll: Poll = None
-    ) -> Iterator[Pairs]:
-        """For each unit, its pairs with every other."""
-        shapes = self.shapes
-        bins = np.arange(-shapes.reach, shapes.reach + 1)
-        basis = design.decay[:, None] ** np.abs(bins) * (bins > 0)
-        # Spikes closer than the dead time can fall one lag further apart.
-        blind_lags = math.ceil(self.dead_time / shapes.step - 1e-6) + (self.dead_time > 0)
-        correlograms = design.correlograms(post, coef, bias, shapes.reach, poll)
-        for unit, weights, (observed, predicted) in zip(post, coef, correlograms, strict=True):
-            own_response = np.clip(weights @ basis, -_LARGEST_RESPONSE, _LARGEST_RESPONSE)
-            blind = np.zeros(len(weights), np.int64)
-            if self.electrodes is not None:
-                blind[self.electrodes == self.electrodes[unit]] = blind_lags
-            predicted = shapes.merge(predicted / np.exp(own_response))
-            everyone = Pairs(shapes.merge(observed), predicted, blind, self.inflation)
-            yield everyone.take(np.delete(np.arange(len(weights)), unit))
+PILOT_PAIRS, LEARNING_PAIRS = 300, 4000
+_PAIRS_PER_CALL, _LEARNING_ROUNDS = 128, 2
+_ONE_CELL = Artefact.DUPLICATE | Artefact.SPLIT
+_SCREEN_LEVEL, _FREE_PAIRS = 0.02, 500  # so many pairs are weighed however null they look
+_STRONG_REVERSE, _CENTRAL_Z, _CLEAR_LOG_FACTOR = 1e-5, 3.5, 5.0
 
 
 class Findings(NamedTuple):
-    """[post, pre] results, with zeros on the diagonal."""
+    """[post, pre] results, with zeros on the diagonal. Times are in seconds."""
 
     zscore: FloatArray
     pvalue: FloatArray
     delay: FloatArray
+    latency: FloatArray
+    width: FloatArray
     effect: FloatArray
     effect_sd: FloatArray
+    stable: NDArray[np.bool_]
+    flags: NDArray[np.uint8]
     testable: NDArray[np.bool_]  # two different units that both fired
     prior: ShapePrior
 
 
-def find_synapses(
-    design: Design,
-    coef: FloatArray,
-    bias: FloatArray,
-    source: PairSource,
-    workers: Workers,
-    n_threads: int,
-) -> Findings:
-    """`n_threads` are this machine's, for learning the prior."""
-    n_units, shapes = len(bias), source.shapes
-    units, off_diagonal = np.arange(n_units), ~np.eye(n_units, dtype=bool)
-    summary = np.zeros((5, n_units, n_units - 1))
-    prior = starting_prior(shapes)
-
-    def jobs(post: IntArray) -> list[Job]:
-        return [Job(part, (coef[part], bias[part])) for part in vectors_of(post) if part.size]
-
-    def keep_summary(job: Job, rows: FloatArray) -> None:
-        summary[:, job.post] = rows
-
-    def weigh(pairs: Pairs) -> Evidence:
-        parts = np.array_split(np.arange(len(pairs.blind)), len(pairs.blind) // _PAIRS_PER_CALL + 1)
-        return concatenate(
-            map_threads(lambda at: weigh_evidence(pairs.take(at), shapes, prior), parts, n_threads)
-        )
-
-    if n_units > 1:
-        pilot, collected = _pilot_units(design.events.counts), {}
-        workers.run(
-            "Correlograms",
-            _collect_pairs,
-            jobs(pilot),
-            source,
-            lambda job, pairs: collected.update({job.post[0]: pairs}),
-        )
-        pairs = concatenate([collected[first] for first in sorted(collected)])
-        with single_threaded_blas():
-            for _ in range(_LEARNING_ROUNDS):
-                prior = learn_prior(weigh(pairs), shapes, prior)
-            summary[:, pilot] = _summarise(weigh(pairs), shapes).reshape(5, pilot.size, -1)
-        rest = jobs(np.setdiff1d(units, pilot))
-        if rest:
-            workers.run("Testing", _test_units, rest, (source, prior), keep_summary)
-
-    full = np.zeros((5, n_units, n_units))
-    full[:, off_diagonal] = summary.reshape(5, -1)
-    log_factor, sign, delay, excess, excess_sd = full
-    counts = design.events.counts
-    testable = off_diagonal & (np.outer(counts, counts) > 0)
+def find_synapses(source: PairSource, fdr: float, workers: Workers, n_threads: int) -> Findings:
+    """The screen runs on `workers`, and the rest on this machine's `n_threads`."""
+    counts, shapes = source.counts, source.shapes
+    testable = ~np.eye(counts.size, dtype=bool) & np.outer(counts > 0, counts > 0)
+    start = starting_prior(shapes)
+    log_factor, atom, excess, variance, central = _screen(source, start, workers)
     with single_threaded_blas():
-        log_p = np.where(testable, log_pvalues(log_factor, shapes, prior), 0)
-    zscore = sign * np.abs(ndtri_exp(log_p - math.log(2)))
+        log_p = NullTail(shapes, start).log_pvalues(log_factor) * testable
+        prior = _learn_prior(source, log_p, testable, n_threads)
+    timing, sd = shapes.timing[:, atom.astype(np.intp)], np.sqrt(variance)
+    flags = (source.locked * Artefact.LOCKOUT).astype(np.uint8)
+    stable = np.zeros_like(testable)
+
+    level = max(_SCREEN_LEVEL, 2 * fdr, _FREE_PAIRS / max(testable.sum(), 1))
+    odd = (log_p.T < math.log(_STRONG_REVERSE)) | (np.maximum(central, central.T) > _CENTRAL_Z)
+    post, pre = np.nonzero(testable & ((log_p <= math.log(level)) | odd))
+    if post.size:
+        strongest = np.sort(np.argsort(log_p[post, pre], kind="stable")[:LEARNING_PAIRS])
+        with single_threaded_blas():
+            weighed = _Weighed(source, post, pre, prior, n_threads)
+            share = strongest.size / post.size
+            prior = weighed.learn(strongest, round(testable.sum() * max(share, 0.1)))
+            tail = NullTail(shapes, prior)
+        flags[post, pre] = weighed.flags
+        log_factor[post, pre] = weighed.log_factor
+        likely = np.flatnonzero(tail.log_pvalues(weighed.log_factor) <= math.log(max(4 * fdr, 0.002)))
+        for (i, j), (factor, peak, holds) in weighed.review(likely).items():
+            log_factor[i, j], stable[i, j] = factor, holds
+            excess[i, j], sd[i, j] = peak.excess, peak.excess_sd
+            timing[:, i, j] = peak.onset, peak.latency, peak.width
+        clear = np.nonzero(testable & (log_factor > _CLEAR_LOG_FACTOR))
+        odds = np.add.outer(*(learn_odds(counts, units) for units in clear))
+        log_p[post, pre] = tail.log_pvalues_of_odds((log_factor + odds)[post, pre], odds[testable])
+
+    flags |= flags.T
+    log_p[flags & _ONE_CELL > 0] = 0
+    zscore = np.where(excess < 0, -1, 1) * np.abs(ndtri_exp(log_p - math.log(2)))
     n_pre = np.maximum(counts, 1)
+    delay, latency, width = timing * testable / 1000
+    effect, effect_sd = excess * testable / n_pre, sd * testable / n_pre
     return Findings(
-        zscore, np.exp(log_p), delay, excess / n_pre, excess_sd / n_pre, testable, prior
-    )
+        zscore, np.exp(log_p), delay, latency, width, effect, effect_sd, stable, flags, testable,
+        prior,
+    )  # fmt: skip
 
 
-def pilot_size(n_units: int) -> int:
-    """The postsynaptic units from which the prior is learnt: whole vectors of them."""
-    return min(_PILOT_UNITS * max(1, round(_PILOT_PAIRS / n_units / _PILOT_UNITS)), n_units)
+def _screen(source: PairSource, prior: ShapePrior, workers: Workers) -> FloatArray:
+    """[quantity, post, pre] of `Screen.run`."""
+    n = source.counts.size
+    found = np.zeros((5, n, n))
+
+    def keep(job: Job, rows: FloatArray) -> None:
+        found[:, job.post] = rows
+
+    shared = replace(source, drive=None), prior, source.ticks.stream()
+    workers.run("Testing", _screen_units, list(map(Job, vectors_of(np.arange(n)))), shared, keep)
+    return found
 
 
-def _pilot_units(counts: IntArray) -> IntArray:
-    """Units spread over the range of firing rates."""
-    ranks = np.linspace(0, counts.size - 1, pilot_size(counts.size)).round().astype(int)
-    return np.sort(np.argsort(counts, kind="stable")[ranks])
-
-
-def _summarise(evidence: Evidence, shapes: Shapes) -> FloatArray:
-    """[quantity, pair]: log Bayes factor, sign, delay, excess and its standard deviation."""
-    inhibitory = (np.ones(shapes.n_forward) @ evidence.shape).argmax(axis=1)
-    posterior = evidence.shape[np.arange(inhibitory.size), :, inhibitory]
-    delay = posterior @ shapes.synapses[0] / np.maximum(posterior.sum(axis=1), 1e-300)
-    sign = 1 - 2 * inhibitory
-    return np.array([evidence.log_bayes_factor, sign, delay, evidence.excess, evidence.excess_sd])
-
-
-def _collect_pairs(context: Context, job: Job) -> Pairs:
-    return concatenate(
-        list(context.shared.pairs(context.design, job.post, *job.data, context.poll))
-    )
-
-
-def _test_units(context: Context, job: Job) -> FloatArray:
-    source, prior = context.shared
-    rows = []
-    for pairs in source.pairs(context.design, job.post, *job.data, context.poll):
-        rows.append(_summarise(weigh_evidence(pairs, source.shapes, prior), source.shapes))
+def _screen_units(context: Context, job: Job) -> FloatArray:
+    source, prior, (stream, shift) = context.shared
+    shapes, n, rows = source.shapes, source.counts.size, []
+    screen, atoms = screen_for(shapes), Atoms(shapes.forward, prior.synapse, shapes.free, 0)
+    for post in job.post.tolist():
+        counts = count_inputs(stream, shift, n, source.ticks.trains[post], shapes.lags.cell_of)
+        rows.append(np.vstack(screen.run(counts, atoms, source.inflation(post, np.arange(n)))))
         if context.poll is not None:
             context.poll()
     return np.stack(rows, axis=1)
+
+
+def _batches(n: int) -> list[IntArray]:
+    return np.array_split(np.arange(n), n // _PAIRS_PER_CALL + 1)
+
+
+def _learn_prior(
+    source: PairSource, log_p: FloatArray, testable: NDArray[np.bool_], n_threads: int
+) -> ShapePrior:
+    """Synapses from the pairs that screened best, and all else from a sample of pairs, in which
+    those with more counts weigh more."""
+    shapes, prior = source.shapes, starting_prior(source.shapes)
+    post, pre = np.nonzero(testable)
+    if not post.size:
+        return prior
+    weight = np.sqrt(source.counts[post] * 1.0 * source.counts[pre])
+    keys = np.random.default_rng(0).exponential(size=post.size) / weight
+    sample, log_p = np.argsort(keys)[:PILOT_PAIRS], log_p[post, pre]
+    best = np.argsort(log_p, kind="stable")[: min(PILOT_PAIRS // 2, (log_p < -5).sum())]
+    pilot = np.union1d(sample, best)
+    parts = [source.pairs(post[pilot[at]], pre[pilot[at]]) for at in _batches(pilot.size)]
+    sound = concatenate(parts).flags & _ONE_CELL == 0
+    n_pairs = round(post.size * max(best.size, 1) / max((log_p < -5).sum(), 1))
+    for _ in range(_LEARNING_ROUNDS):
+        jobs = [(PairModel(shapes, prior), pairs) for pairs in parts]
+        found = concatenate(map_threads(lambda job: job[0].weigh(job[1]), jobs, n_threads))
+        learnt = learn_synapses(
+            found.log_bayes_factor[sound], found.shape[sound], n_pairs, shapes, prior
+        )
+        fair = Evidence._make(field[np.isin(pilot, sample)] for field in found)
+        prior = learn_background(fair, shapes, learnt)
+    return prior
+
+
+class _Weighed:
+    """The pairs that passed the screen, under the whole model."""
+
+    def __init__(
+        self, source: PairSource, post: IntArray, pre: IntArray, prior: ShapePrior, n_threads: int
+    ) -> None:
+        self.source, self.post, self.pre = source, post, pre
+        self.prior, self.n_threads = prior, n_threads
+        self.log_factor, self.flags = np.empty(post.size), np.empty(post.size, np.uint8)
+        self.shape = np.empty((post.size, *prior.synapse.shape), np.float32)
+        self.chosen = np.empty((post.size, 3), np.int64)
+        map_threads(self._weigh, _batches(post.size), n_threads)
+
+    def _weigh(self, at: IntArray) -> None:
+        pairs = self.source.pairs(self.post[at], self.pre[at])
+        evidence: Evidence = PairModel(self.source.shapes, self.prior).weigh(pairs)
+        self.log_factor[at], self.flags[at] = evidence.log_bayes_factor, pairs.flags
+        self.shape[at], self.chosen[at] = evidence.shape, evidence.chosen
+
+    def learn(self, some: IntArray, n_pairs: int) -> ShapePrior:
+        """Learn the synapses' shapes from `some` pairs, and weigh all again with them."""
+        some = some[self.flags[some] & _ONE_CELL == 0]
+        learnt = learn_synapses(
+            self.log_factor[some], self.shape[some], n_pairs, self.source.shapes, self.prior
+        )
+        self.shape *= shape_ratios(learnt.synapse, self.prior)
+        gain = np.maximum(self.shape.sum(axis=(1, 2)), 1e-30)
+        self.shape /= gain[:, None, None]
+        self.log_factor += np.log(gain)
+        self.prior = learnt
+        return learnt
+
+    def review(self, likely: IntArray) -> dict[tuple[int, int], tuple]:
+        source, inputs, outputs = self.source, defaultdict(list), defaultdict(dict)
+
+        def measured(batch: IntArray) -> list[Candidate]:
+            at, model = likely[batch], PairModel(source.shapes, self.prior)
+            pairs = source.pairs(self.post[at], self.pre[at])
+            return [
+                candidate(
+                    model, int(self.post[k]), int(self.pre[k]), pairs.take([row]),
+                    float(self.log_factor[k]), self.shape[k].astype(float), self.chosen[k],
+                )
+                for row, k in enumerate(at)
+            ]  # fmt: skip
+
+        def reviewed(units: IntArray) -> list[tuple]:
+            model = PairModel(source.shapes, self.prior)
+            return [
+                ((one.post, one.pre), verdict)
+                for unit in units.tolist()
+                for one, verdict in zip(
+                    inputs[unit], review(source, model, inputs[unit], outputs[unit]), strict=True
+                )
+            ]
+
+        if not likely.size:
+            return {}
+        for batch in map_threads(measured, _batches(likely.size), self.n_threads):
+            for one in batch:
+                inputs[one.post].append(one)
+                outputs[one.pre][one.post] = one
+        parts = map_threads(reviewed, vectors_of(np.array(sorted(inputs))), self.n_threads)
+        return {key: verdict for part in parts for key, verdict in part}

@@ -1,4 +1,4 @@
-"""The synapse test of a batch of pairs, from their correlograms to a Bayes factor and an effect."""
+"""The synapse test of a batch of pairs, from their correlograms to a Bayes factor."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -7,30 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurofast._core.checks import FloatArray, IntArray
-from neurofast.connectivity._synapses._effect import Effects
-from neurofast.connectivity._synapses._evidence import Search, misfit
-from neurofast.connectivity._synapses.artefacts import blind_lags, has_needle
-from neurofast.connectivity._synapses.baselines import (
-    NETWORK_SHARE,
-    NETWORK_SHARE_SD,
-    Baselines,
-    baselines,
-)
-from neurofast.connectivity._synapses.roots import MEANS, ROOTS, mean_root, stabilise
-from neurofast.connectivity._synapses.shapes import Shapes
+from neurofast.connectivity._synapses._evidence import Atoms, PairFit, Search
+from neurofast.connectivity._synapses.shapes import BENDING_LAGS, Shapes
 
-_BATCH = 64  # pairs whose scores fit in cache
+_SHARED_TROUGHS = 0.1  # their odds against shared peaks
 
 
 class Pairs(NamedTuple):
-    """Correlograms as [pair, lag], and what else the test knows of each pair."""
+    """Correlograms as [pair, cell], and what else the test knows of each pair."""
 
-    observed: FloatArray
-    predicted: FloatArray  # by the network, without the pair's own response
-    blind: IntArray  # lags nearer to zero than this are known to be unobservable
-    inflation: FloatArray  # [pair, forward atom]: of a score's variance, by presynaptic bursts
+    counts: FloatArray
+    seen: NDArray[np.bool_]
+    drive: FloatArray  # the log of the shape that is expected without a synapse
+    inflation: FloatArray  # [pair, kind] of a score's variance, by bursts
+    flags: NDArray[np.uint8]
 
-    def take(self, index: IntArray) -> "Pairs":
+    def take(self, index: IntArray | list[int]) -> "Pairs":
         return Pairs._make(field[index] for field in self)
 
 
@@ -42,11 +34,7 @@ class ShapePrior:
     synapse: FloatArray  # [forward atom, sign] probabilities, given a synapse
     shared: FloatArray  # [shared atom] probabilities, and last that of none
     density: float  # the share of pairs with a synapse
-    dispersion: float  # the variance of a score without one
-
-    def atom_weights(self) -> FloatArray:
-        peaks = np.outer(self.shared[:-1] / self.shared[-1], [1, 0])
-        return np.vstack([self.synapse, self.synapse * self.density / (1 - self.density), peaks])
+    roughness: float  # a score's variance grows by this times the root of its count
 
 
 class Evidence(NamedTuple):
@@ -55,13 +43,8 @@ class Evidence(NamedTuple):
     by_stiffness: FloatArray
     by_shared: FloatArray
     shape: FloatArray  # [pair, forward atom, sign], the posterior given a synapse
-    mean_square: FloatArray  # of the forward scores, under the best explanation without one
-    baseline: FloatArray  # [pair, lag] counts without the synapse
-    fitted: FloatArray  # [pair, lag] counts with it
-    excess: FloatArray  # spikes that the synapse added
-    excess_sd: FloatArray
-    seen: NDArray[np.bool_]  # [pair, lag]
-    observed_mean: FloatArray
+    noise: FloatArray  # [pair, (mean deviance, mean root of the counts)] without one
+    chosen: IntArray  # [pair, (stiffness, other atoms or -1)] the best explanation with one
 
     @property
     def log_bayes_factor(self) -> FloatArray:
@@ -76,75 +59,22 @@ def concatenate(parts: list[Table]) -> Table:
     return type(parts[0])._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def weigh_evidence(pairs: Pairs, shapes: Shapes, prior: ShapePrior) -> Evidence:
-    needle = has_needle(pairs.observed)
-    blind = np.maximum(pairs.blind, blind_lags(pairs.observed, needle))
-    pairs = pairs._replace(inflation=pairs.inflation * prior.dispersion)
-    parts, order = [], []
-    for width in np.unique(blind).tolist():
-        model = baselines(shapes, min(width, shapes.lags.size // 4))
-        search = Search(model.gram, prior.atom_weights(), shapes.n_forward)
-        effects = Effects(shapes, model, ROOTS, MEANS, NETWORK_SHARE_SD**-2)
-        alike = np.flatnonzero(blind == width)
-        for batch in np.split(alike, range(_BATCH, alike.size, _BATCH)):
-            parts.append(
-                _weigh_batch(
-                    pairs.take(batch), needle[batch], shapes, model, search, effects, prior
-                )
-            )
-            order.append(batch)
-    back = np.argsort(np.concatenate(order))
-    return Evidence._make(field[back] for field in concatenate(parts))
+class PairModel:
+    """Holds buffers, so each thread needs its own."""
 
+    def __init__(self, shapes: Shapes, prior: ShapePrior) -> None:
+        self.shapes, self.fit = shapes, PairFit(shapes.lags.widths, shapes.lags.penalty)
+        reverse = prior.synapse * prior.density / (1 - prior.density)
+        shared = np.outer(prior.shared[:-1] / prior.shared[-1], [1, _SHARED_TROUGHS])
+        self._search = Search(
+            self.fit,
+            Atoms(shapes.forward, prior.synapse, shapes.free, prior.roughness),
+            Atoms(shapes.forward[:, ::-1], reverse, shapes.free, 0),
+            Atoms(shapes.shared, shared, shapes.precisions[len(shapes.forward) :], 0),
+            BENDING_LAGS,
+            prior.stiffness,
+        )
 
-def _weigh_batch(
-    pairs: Pairs,
-    needle: NDArray[np.bool_],
-    shapes: Shapes,
-    model: Baselines,
-    search: Search,
-    effects: Effects,
-    prior: ShapePrior,
-) -> Evidence:
-    roots = stabilise(pairs.observed)
-    # Scaled to the observed total, which also removes what the GLM made of slow common input.
-    totals = pairs.observed @ model.seen / np.maximum(pairs.predicted @ model.seen, 1e-300)
-    network = mean_root(pairs.predicted * totals[:, None])
-    u = network @ model.modes
-    r = roots @ model.modes - NETWORK_SHARE * u
-
-    uu, ur, rr = (model.kept @ product.T for product in (u * u, u * r, r * r))  # [stiffness, pair]
-    precision = uu + NETWORK_SHARE_SD**-2
-    log_evidence = -0.5 * (
-        rr - ur**2 / precision + np.log(precision) + model.log_determinants[:, None]
-    )
-    # This product is most of the test's arithmetic, and a score needs few digits.
-    scores, directions = np.stack([r, u], dtype=np.float32)[:, None] @ model.filters
-    scores -= (ur / precision).astype(np.float32)[:, :, None] * directions
-    middle = len(model.kept) // 2
-    predicted = directions[middle].copy()
-    directions *= (precision**-0.5).astype(np.float32)[:, :, None]
-    inflation = pairs.inflation + misfit(
-        scores[middle], predicted, model.gram[middle].diagonal(), needle, shapes.n_forward
-    )
-    by_stiffness, by_shared, shape, mean_square, chosen = search.run(
-        log_evidence + np.log(prior.stiffness)[:, None], scores, directions, inflation
-    )
-    best = effects.fit(pairs.observed, roots, pairs.inflation, r, u, chosen)
-    seen, mean = np.broadcast_to(model.seen, roots.shape), pairs.observed.mean(axis=1)
-    return Evidence(by_stiffness, by_shared, shape, mean_square, *best, seen, mean)
-
-
-def burst_inflation(autocorrelograms: FloatArray, counts: IntArray, shapes: Shapes) -> FloatArray:
-    """[unit, forward atom] how much a presynaptic unit's bursts widen each score.
-
-    One postsynaptic spike is counted around every spike of a burst, so the correlogram's noise is
-    correlated as the presynaptic autocorrelogram is.
-    """
-    model, n = baselines(shapes, 0), shapes.lags.size
-    filters = (model.atoms[: shapes.n_forward] * model.kept[len(model.kept) // 2]) @ model.modes.T
-    overlap = np.fft.irfft(np.abs(np.fft.rfft(filters, 2 * n)) ** 2)[:, :n]
-    apart = np.minimum(np.arange(n), n // 2)  # the autocorrelogram is taken as flat beyond its end
-    correlation = autocorrelograms[:, n // 2 + apart] / np.maximum(counts, 1)[:, None]
-    correlation[:, 1:] *= 2
-    return np.maximum(correlation @ (overlap / overlap[:, :1]).T, 1)
+    def weigh(self, pairs: Pairs) -> Evidence:
+        inflation = pairs.inflation.take(self.shapes.kinds, axis=1)
+        return Evidence(*self._search.run(pairs.counts, pairs.seen, pairs.drive, inflation))

@@ -1,100 +1,150 @@
 """The shapes that a correlogram can hold: synapses in either direction, and shared input."""
 
-import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
-from neurofast._core.checks import FloatArray
+from neurofast._core.checks import FloatArray, IntArray
+from neurofast.connectivity._synapses.lags import Lags
 
-_MS = 0.001
-# In milliseconds: a synapse's rise and decay times, and a shared input's centre and width.
-_SYNAPSES = [(0.3, 0.5), (0.3, 1.5), (0.4, 4.0), (1.1, 1.5), (1.5, 4.0)]
+# Stiffnesses, as the lag in milliseconds over which a baseline can bend, stiffest first.
+BENDING_LAGS = np.array([32, 14, 8, 4.5, 2.7, 1.6])
+# Resonant cells fire in excess after inhibition. Without an atom for that, the rebound would be
+# taken for late excitation.
+_REBOUND_LAG = 8.0
+_FINE = 0.025  # the step at which shapes are drawn before they are put into cells
+
+
+class Kind(NamedTuple):
+    """In milliseconds: a bell of deviation `rise`, or a difference of two exponentials."""
+
+    rise: float
+    decay: float
+    first: float  # the range of its start: a bell's centre, or else its onset
+    last: float = np.inf
+    rebound: float = 0.0
+    plateau: float = 0.0  # how long a bell stays at its top
+
+    def at(self, since: FloatArray) -> FloatArray:
+        if not self.decay:
+            return np.exp(-0.5 * (np.maximum(np.abs(since) - self.plateau / 2, 0) / self.rise) ** 2)
+        since = np.maximum([since, since - _REBOUND_LAG], 0)
+        first, echo = np.exp(-since / self.decay) - np.exp(-since / self.rise)
+        return first - self.rebound * echo
+
+
+KINDS = [
+    Kind(0.08, 0, 0.72, 4),
+    Kind(0.2, 0, 0.9, 8),
+    Kind(0.4, 0, 1.3),
+    Kind(0.8, 0, 2.0),
+    Kind(0.35, 0, 2.3, 8, plateau=2.2),
+    Kind(0.3, 1.5, 0.6),
+    Kind(0.4, 4.0, 0.6),
+    Kind(1.1, 1.5, 0.5),
+    Kind(1.5, 4.0, 0.5),
+    Kind(1.5, 4.0, 0.5, _REBOUND_LAG / 2, 0.9),
+]
+# Centres and widths of the peaks that shared input and synchrony make.
 _SHARED = [
     *((0, width) for width in (0.1, 0.4, 0.8, 1.6, 3, 6)),
     *((centre, 0.6) for centre in (-0.5, 0.5)),
+    *((centre, 0.12) for centre in (-0.5, -0.25, 0.25, 0.5)),
+    *((centre, 4) for centre in (-4, 4)),
     *((centre, 16) for centre in range(-24, 25, 4)),
 ]
-# Resonant cells fire in excess after inhibition. Without an atom for that, the rebound would be
-# taken for late excitation.
-_REBOUND, _REBOUND_LAG = 0.9, 8 * _MS
-_FLANK = 30 * _MS  # of the correlogram, beyond the longest delay
-_SUBSAMPLES = 8
+# Of their sizes, in log counts. Without a limit, a huge shared peak and a baseline that cancels
+# most of it could mimic any synapse.
+_SHARP_PRECISION, _BROAD_PRECISION = 4.0, 6.0
 
 
 @dataclass(frozen=True)
 class Shapes:
-    """Atoms on the lags of a correlogram, each of unit length."""
+    """Atoms on the cells of a correlogram, each with a peak of 1."""
 
-    bin_size: float
-    max_delay: float
-
-    @cached_property
-    def merged(self) -> int:
-        """Bins to a lag: an odd number, so that zero stays central, making at most 1 ms."""
-        return max(1, int(_MS / self.bin_size + 1e-6 - 1) // 2 * 2 + 1)
+    lags: Lags
 
     @cached_property
-    def step(self) -> float:
-        return self.merged * self.bin_size
-
-    @cached_property
-    def lags(self) -> FloatArray:
-        half = max(math.ceil((self.max_delay + _FLANK) / self.step - 1e-6), 10)
-        return np.arange(-half, half + 1, dtype=float) * self.step
+    def table(self) -> tuple[IntArray, FloatArray]:
+        """[atom] kinds and starts, in order of time. Starts lie as close as can be told apart."""
+        lags, rows = self.lags, []
+        for number, kind in enumerate(KINDS):
+            # On a coarse clock all narrow shapes look alike.
+            if not kind.decay and kind.rise < min(lags.tick_ms / 4, 0.4):
+                continue
+            start = kind.first
+            while start <= max(min(kind.last, 1000 * lags.max_delay), 1):
+                rows.append((start, number))
+                cell = lags.widths[np.searchsorted(lags.edges, start) - 1]
+                start += max((1.2 if kind.decay else 1.4) * kind.rise, 0.5 * bool(kind.decay),
+                             0.8 * cell)  # fmt: skip
+        starts, kinds = np.array(sorted(rows)).T
+        return kinds.astype(np.int64), starts
 
     @property
-    def reach(self) -> int:
-        """The longest lag, in bins."""
-        return (self.lags.size * self.merged) // 2
-
-    def merge(self, by_bin: FloatArray) -> FloatArray:
-        return by_bin.reshape(*by_bin.shape[:-1], -1, self.merged).sum(axis=-1)
+    def kinds(self) -> IntArray:
+        return self.table[0]
 
     @cached_property
-    def synapses(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        """[atom] delays, rise times, decay times and rebounds.
-
-        Delays lie as close as can be told apart.
-        """
-        kinds = [(*times, 0, self.max_delay) for times in np.array(_SYNAPSES) * _MS]
-        kinds.append((*kinds[-1][:2], _REBOUND, min(self.max_delay, _REBOUND_LAG / 2)))
-        table = [
-            (delay, rise, decay, rebound)
-            for rise, decay, rebound, last in kinds
-            for delay in np.arange(0.5 * _MS, last + 1e-9, max(1.2 * rise, 0.8 * self.step))
-        ]
-        delay, rise, decay, rebound = np.array(table).T
-        return delay, rise, decay, rebound
-
-    @property
-    def n_forward(self) -> int:
-        return self.synapses[0].size
+    def timing(self) -> FloatArray:
+        """[onset, peak or width at half height; atom] in milliseconds."""
+        since, rows = np.arange(-3, 12, 0.005), []
+        for kind in KINDS:
+            curve = kind.at(since)
+            half = since[curve >= curve.max() / 2]
+            onset = 0 if kind.decay else -1.5 * kind.rise - kind.plateau / 2
+            rows.append([onset, since[curve > 0.999 * curve.max()].mean(), half[-1] - half[0]])
+        return np.array(rows)[self.kinds].T + np.outer([1, 1, 0], self.table[1])
 
     @cached_property
-    def shared(self) -> tuple[FloatArray, FloatArray]:
-        """[atom] centres and widths of the peaks that shared input makes."""
-        centre, width = np.array(_SHARED).T * _MS
-        return centre, width
+    def forward(self) -> FloatArray:
+        """[atom, cell]"""
+        rows = [KINDS[kind].at(self._fine - start) for kind, start in zip(*self.table, strict=True)]
+        return self._in_cells(np.array(rows))
 
     @cached_property
-    def atoms(self) -> FloatArray:
-        """[atom, lag]: forward synapses, their mirror images, and shared input."""
-        n = _SUBSAMPLES * math.ceil(self.step / _MS)
-        fine = (
-            (np.arange((self.lags.size + 1) * n) + 0.5) * self.step / n + self.lags[0] - self.step
-        )
-        delay, rise, decay, rebound = (column[:, None] for column in self.synapses)
-        since = np.maximum([fine - delay, fine - delay - _REBOUND_LAG], 0)
-        first, echo = np.exp(-since / decay) - np.exp(-since / rise)
-        synapses = first - rebound * echo
-        centre, width = self.shared
-        peaks = np.exp(-np.abs(fine - centre[:, None]) / width[:, None])
-        cells = np.vstack([synapses, peaks]).reshape(-1, self.lags.size + 1, n)
-        # Two spikes a time t apart fall k bins apart with a chance that is triangular in t.
-        ramp = (np.arange(n) + 0.5) / n
-        binned = cells[:, :-1] @ ramp + cells[:, 1:] @ ramp[::-1]
-        forward, shared = np.split(binned, [self.n_forward])
-        atoms = np.vstack([forward, forward[:, ::-1], shared])
-        return atoms / np.linalg.norm(atoms, axis=1, keepdims=True)
+    def shared(self) -> FloatArray:
+        """[atom, cell]"""
+        x = self._fine
+        peaks = [np.exp(-np.abs(x - centre) / width) for centre, width in _SHARED]
+        return self._in_cells(np.array(peaks))
+
+    @cached_property
+    def others(self) -> FloatArray:
+        """[atom, cell] all but the forward atoms: their mirror images, and shared input."""
+        return np.vstack([self.forward[:, ::-1], self.shared])
+
+    @cached_property
+    def precisions(self) -> FloatArray:
+        """[atom] of the normal priors of the sizes of `others`, in log counts."""
+        shared = [_BROAD_PRECISION if width > 10 else _SHARP_PRECISION for _, width in _SHARED]
+        return np.append(self.free, shared)
+
+    @cached_property
+    def free(self) -> FloatArray:
+        """The same for synapses, which only keeps an empty trough finite."""
+        return np.full(len(self.forward), 1e-3)
+
+    @cached_property
+    def _fine(self) -> FloatArray:
+        n = int(self.lags.edges[-1] / _FINE) + 1
+        return np.arange(-n, n + 1) * _FINE
+
+    def _in_cells(self, curves: FloatArray) -> FloatArray:
+        # Two spikes a time t apart fall k ticks apart with a chance that is triangular in t:
+        # one tick's blur here, and the cell's own width below.
+        blur = round(self.lags.tick_ms / _FINE / 2)
+        if blur:
+            curves = convolve1d(curves, np.r_[0.5, np.ones(2 * blur - 1), 0.5], mode="nearest")
+        atoms = np.array([self.lags.gather(self._fine, curve) for curve in curves])
+        atoms /= self.lags.widths
+        atoms /= atoms.max(axis=1, keepdims=True)
+        return np.where(np.abs(atoms) > 1e-4, atoms, 0)
+
+
+@lru_cache(maxsize=4)
+def shapes_for(tick: float, max_delay: float) -> Shapes:
+    return Shapes(Lags(tick, max_delay))

@@ -1,16 +1,12 @@
 """The evidence for a synapse in a correlogram, summed over what else could have shaped it.
 
-Residuals have unit variance. An explanation is a smooth baseline of some stiffness, a multiple
-of the network's prediction, and up to two "atoms": fixed shapes that stand for shared input or
-for a synapse the other way. Atoms are added greedily, each by a rank-one update of all scores.
-Against each explanation every forward atom is scored, with either sign.
-
-Atoms are ordered forward, reverse, shared. An atom whose score is z has the Bayes factor
-f(z) / phi(z), where f(z) is proportional to z^2 / (z^2 + TYPICAL_Z^2)^2 on its side of zero.
+An explanation is a smooth baseline of some stiffness and up to two "atoms": fixed shapes that
+stand for shared input or for a synapse the other way. Atoms are added greedily, and each
+explanation is fitted to the counts. Against each, every forward atom is scored with either sign.
 """
 
 from libc.math cimport INFINITY, M_PI, exp, fabs, log, sqrt
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy
 
 import numpy as np
@@ -18,24 +14,46 @@ import numpy as np
 from neurofast import _simd
 
 
+cdef extern from "vector_math.h" nogil:
+    double nf_vector_exp(double)
+
+
 cdef extern from "connectivity/synapses/scores.h" nogil:
     enum:
-        NF_SPARE_ATOMS
+        NF_ATOM_BLOCK
+        NF_MAX_EXTRAS
 
-    ctypedef struct nf_atoms:
+    ctypedef struct nf_fit:
+        int64_t n_cells
+        int64_t n_extras
+        const double* mean
+        const double* residual
+        const double* band1
+        const double* band2
+        const double* inverse_pivot
+        const double* extras
+
+    ctypedef struct nf_sums:
+        double* score
+        double* variance
+        double* mass
+        double* second
+        double* third
+        double* deviance
+        double* terms
+
+    ctypedef struct nf_prior:
         double spread
-        double least_variance
+        double roughness
         const double* positive
         const double* negative
         const double* inflation
-        double* squared
-        double* terms
 
     ctypedef struct nf_score_kernel:
-        double (*largest)(const nf_atoms*, int64_t, const double*, const double*) noexcept nogil
-        double (*scan)(
-            const nf_atoms*, int64_t, int64_t, const double*, const double*, double*, int64_t*
+        void (*project)(
+            const nf_fit*, int64_t, const double*, const int64_t*, const nf_sums*
         ) noexcept nogil
+        double (*weigh)(const nf_prior*, int64_t, const nf_sums*, double*) noexcept nogil
 
     const nf_score_kernel* nf_choose_scores(int simd)
 
@@ -44,11 +62,10 @@ TYPICAL_Z = 4.0
 
 cdef double SPREAD = TYPICAL_Z ** 2
 cdef double LOG_NORMALISER = log(4 * sqrt(SPREAD) / M_PI * sqrt(2 * M_PI))
-cdef double LEAST_VARIANCE = 1e-3  # below it, the explanation already spans the atom
-cdef double LOG_NEGLIGIBLE = log(0.03)
+cdef double LOG_NEGLIGIBLE = log(0.05)
+cdef double LARGE_DEVIANCE = 30  # beyond, a score's deviance is replaced by that of a fit
 
 cdef enum:
-    FORWARD, REVERSE, SHARED
     MAX_ATOMS = 2
 
 
@@ -58,228 +75,184 @@ cdef inline double log_add(double a, double b) noexcept nogil:
     return a if b == -INFINITY else a + log(1 + exp(b - a))
 
 
-def misfit(
-    const float[:, ::1] scores, const float[:, ::1] predicted, variance, needle, int64_t n
-):
-    """The variance that inexact shapes add to each of the `n` forward scores.
+cdef inline double dot(int64_t n, const double* x, const double* y) noexcept nogil:
+    cdef double even = 0, odd = 0
+    cdef int64_t k
+    for k in range(n // 2):
+        even += x[2 * k] * y[2 * k]
+        odd += x[2 * k + 1] * y[2 * k + 1]
+    return even + odd + (x[n - 1] * y[n - 1] if n % 2 else 0)
 
-    Without it strong synapses would cast false shadows. An effect no larger than the network
-    predicts stays below z = 2.5, and one in the other direction leaks 4% of its size. Events that
-    both units share bring their autocorrelogram to both sides, so there an effect must also
-    exceed its mirror image.
-    """
-    cdef int64_t pair, a, n_pairs = scores.shape[0]
-    cdef const double[::1] scale = np.maximum(variance, LEAST_VARIANCE) ** -0.5
-    cdef const double[::1] mirrored = 0.4 * needle
-    if (
-        np.shape(predicted) != np.shape(scores) or mirrored.shape[0] != n_pairs
-        or not 2 * n <= scale.shape[0] == scores.shape[1]
-    ):
-        raise ValueError("The arrays' shapes do not match.")
-    result = np.empty((n_pairs, n))
-    cdef double[:, ::1] out = result
-    cdef double leak, forward, reverse, network
-    with nogil:
-        for pair in range(n_pairs):
-            leak = 0
-            for a in range(n, 2 * n):
-                leak = max(leak, 0.04 * fabs(scores[pair, a] * scale[a]))
-            for a in range(n):
-                forward, reverse = scores[pair, a], scores[pair, n + a] * scale[n + a]
-                network = predicted[pair, a] * scale[a]
-                network *= 0.15 + 0.25 * (forward * network > 0)
-                reverse *= mirrored[pair] * (forward * reverse > 0)
-                out[pair, a] = network * network + reverse * reverse + leak * leak
-    return result
+
+include "pair_fit.pxi"
+include "atoms.pxi"
 
 
 cdef class Search:
-    """gram[stiffness, atom, atom] holds the atoms' inner products under each baseline.
+    """Weighs pairs one by one. It holds its own buffers, so each thread needs its own.
 
-    weights[atom, sign] are prior probabilities, for the signs + and -. They sum to 1 over the
-    forward atoms, and over each other group to the odds that it is present.
+    `bending` holds the stiffnesses, as lags in the unit of the fit's widths, stiffest first.
     """
 
-    cdef const double[:, :, ::1] gram
-    cdef double[:, ::1] weights  # [sign, atom]
-    cdef double[:, ::1] gram_diagonal
-    cdef int64_t n_atoms, n_forward, stiffness, pair
-    cdef int64_t edges[4]
-    cdef int64_t path[MAX_ATOMS]
-    cdef double[:, ::1] score, variance, direction  # [depth, atom]
-    cdef double[::1] squared, terms, inflation
-    cdef const nf_score_kernel* kernel
-    cdef nf_atoms atoms
-    cdef double sum_of_terms, top_null, top_synapse
+    cdef PairFit fit
+    cdef Atoms forward, reverse, shared
+    cdef const double[::1] bending, log_stiffness
+    cdef int64_t stiffness
+    cdef int64_t path[MAX_ATOMS]  # reverse atoms count from 0, and shared ones follow
+    cdef double[:, ::1] saved  # [depth, baseline and sizes]
+    cdef double top_null, top_synapse
 
-    cdef double[:, :, ::1] by_stiffness, by_shape, by_shared
-    cdef double[::1] mean_square
-    cdef int64_t[:, ::1] chosen
+    cdef double[:, :] by_stiffness, by_shared, by_shape
+    cdef double[:] noise
+    cdef int64_t[:] chosen
 
-    def __init__(self, const double[:, :, ::1] gram, const double[:, ::1] weights, int n_forward):
-        self.gram, self.kernel = gram, nf_choose_scores(_simd.level())
-        self.n_atoms, self.n_forward = gram.shape[1], n_forward
-        if np.shape(weights) != (self.n_atoms, 2) or 2 * n_forward > self.n_atoms:
-            raise ValueError("weights must be [atom, sign].")
-        self.gram_diagonal = np.einsum("haa->ha", gram).copy()
-        self.edges = [0, n_forward, 2 * n_forward, self.n_atoms]
-        room = self.n_atoms + NF_SPARE_ATOMS
-        self.weights = np.pad(np.transpose(weights), ((0, 0), (0, NF_SPARE_ATOMS))).copy()
-        self.score, self.variance, self.direction = np.zeros((3, MAX_ATOMS + 1, room))
-        self.squared, self.terms, self.inflation = np.ones((3, room))
-        self.atoms = nf_atoms(
-            SPREAD, LEAST_VARIANCE, &self.weights[0, 0], &self.weights[1, 0], &self.inflation[0],
-            &self.squared[0], &self.terms[0],
-        )
+    def __init__(self, PairFit fit, Atoms forward, Atoms reverse, Atoms shared, bending, weights):
+        self.fit, self.forward, self.reverse, self.shared = fit, forward, reverse, shared
+        self.bending, self.log_stiffness = bending, np.log(weights)
+        if len(bending) != len(weights) or not (
+            fit.n == forward.n_cells == reverse.n_cells == shared.n_cells
+        ):
+            raise ValueError("The arrays' shapes do not match.")
+        self.saved = np.zeros((MAX_ATOMS + 1, fit.n + NF_MAX_EXTRAS))
 
     def run(
-        self,
-        const double[:, ::1] log_evidence,
-        const float[:, :, ::1] scores,
-        const float[:, :, ::1] directions,
+        self, const double[:, ::1] counts, const uint8_t[:, ::1] seen, const double[:, ::1] drive,
         const double[:, ::1] inflation,
     ):
-        """Search each pair.
-
-        log_evidence[stiffness, pair] is that of the explanation without atoms, with its prior.
-        scores[stiffness, pair, atom] are the atoms' inner products with its residual, and
-        `directions` those with the network's prediction, normalised. inflation[pair, forward
-        atom] multiplies the variance of a score.
+        """Search each pair, from [pair, cell] arrays and inflation[pair, forward atom].
 
         Returns, for each pair:
         - the log evidence [without or with a synapse, stiffness];
         - the same by [without or with a synapse, shared atom or none];
         - the posterior [forward atom, sign], given a synapse;
-        - the mean square of the forward scores, under the best explanation without one;
-        - the best explanation with one, as (stiffness, forward atom, other atoms or -1).
+        - under the best explanation without one, the forward atoms' mean deviance and mean root
+          of their counts;
+        - the best explanation with one, as (stiffness, other atoms or -1).
         """
-        cdef int64_t pair, n_pairs = scores.shape[1], n_stiffnesses = self.gram.shape[0]
-        shape = (n_stiffnesses, n_pairs, self.n_atoms)
-        if (
-            np.shape(scores) != shape or np.shape(directions) != shape
-            or np.shape(log_evidence) != shape[:2]
-            or np.shape(inflation) != (n_pairs, self.n_forward)
+        cdef int64_t pair, n_pairs = counts.shape[0], n = self.forward.size
+        if not (
+            np.shape(counts) == np.shape(seen) == np.shape(drive) == (n_pairs, self.fit.n)
+            and np.shape(inflation) == (n_pairs, n)
         ):
             raise ValueError("The arrays' shapes do not match.")
-        self.by_stiffness = np.full((n_pairs, 2, n_stiffnesses), -np.inf)
-        self.by_shared = np.full((n_pairs, 2, self.n_atoms - self.edges[SHARED] + 1), -np.inf)
-        self.by_shape = np.zeros((n_pairs, self.n_forward, 2))
-        self.mean_square = np.zeros(n_pairs)
-        self.chosen = np.full((n_pairs, 2 + MAX_ATOMS), -1, np.int64)
+        results = (
+            np.full((n_pairs, 2, self.bending.shape[0]), -np.inf),
+            np.full((n_pairs, 2, self.shared.size + 1), -np.inf),
+            np.zeros((n_pairs, n, 2)),
+            np.zeros((n_pairs, 2)),
+            np.full((n_pairs, 1 + MAX_ATOMS), -1, np.int64),
+        )
+        cdef double[:, :, :] by_stiffness = results[0], by_shared = results[1]
+        cdef double[:, :, :] by_shape = results[2]
+        cdef double[:, :] noise = results[3]
+        cdef int64_t[:, :] chosen = results[4]
         with nogil:
             for pair in range(n_pairs):
-                self.pair = pair
-                memcpy(&self.inflation[0], &inflation[pair, 0], self.n_forward * sizeof(double))
+                self.by_stiffness, self.by_shared = by_stiffness[pair], by_shared[pair]
+                self.by_shape, self.noise, self.chosen = by_shape[pair], noise[pair], chosen[pair]
+                memcpy(&self.forward.inflation[0], &inflation[pair, 0], n * sizeof(double))
                 self.top_null = self.top_synapse = -INFINITY
-                self.chosen[pair, 0] = self.chosen[pair, 1] = 0
-                for self.stiffness in range(n_stiffnesses):
-                    self.explore(
-                        log_evidence[self.stiffness, pair], &scores[self.stiffness, pair, 0],
-                        &directions[self.stiffness, pair, 0],
-                    )
-        shapes = np.asarray(self.by_shape)
+                self.chosen[0] = 0
+                self.fit.load(&counts[pair, 0], &seen[pair, 0], &drive[pair, 0])
+                for self.stiffness in range(self.bending.shape[0]):
+                    self.explore()
+        shapes = results[2]
         shapes /= np.maximum(shapes.sum(axis=(1, 2), keepdims=True), 1e-300)
-        found = self.by_stiffness, self.by_shared, shapes, self.mean_square, self.chosen
-        return tuple([np.asarray(array) for array in found])
+        return results
 
-    cdef void explore(
-        self, double evidence, const float* scores, const float* directions
-    ) noexcept nogil:
-        cdef int64_t a, shared, reverse, further
-        cdef double with_shared, with_reverse, gain, largest
-        cdef const double* diagonal = &self.gram_diagonal[self.stiffness, 0]
-        cdef double* variance = &self.variance[0, 0]
-        cdef double* score = &self.score[0, 0]
-        cdef double* direction = &self.direction[0, 0]
-        for a in range(self.n_atoms):
-            score[a], direction[a] = scores[a], directions[a]
-            variance[a] = diagonal[a] - direction[a] * direction[a]
-        largest = self.kernel.largest(&self.atoms, self.n_atoms, score, variance)
-        # Not even the best atom would bring this baseline near the stiffer ones.
-        if evidence + 0.5 * largest < min(self.top_null, self.top_synapse + 3) + LOG_NEGLIGIBLE:
+    cdef double refit(self) noexcept nogil:
+        return self.fit.fit(self.bending[self.stiffness])
+
+    cdef void save(self, int depth) noexcept nogil:
+        memcpy(&self.saved[depth, 0], &self.fit.baseline[0], self.fit.n * sizeof(double))
+        memcpy(&self.saved[depth, self.fit.n], self.fit.sizes, NF_MAX_EXTRAS * sizeof(double))
+
+    cdef void restore(self, int depth) noexcept nogil:
+        memcpy(&self.fit.baseline[0], &self.saved[depth, 0], self.fit.n * sizeof(double))
+        memcpy(self.fit.sizes, &self.saved[depth, self.fit.n], NF_MAX_EXTRAS * sizeof(double))
+        self.fit.n_extras = self.fit.n_drives + depth
+
+    cdef void explore(self) noexcept nogil:
+        cdef double fitted = self.refit(), then
+        cdef double evidence = fitted + self.log_stiffness[self.stiffness]
+        cdef Pick shared = self.shared.scan(self.fit), reverse, next_shared, next_reverse
+        cdef double hope = max(shared.log_factor, 0)
+        # Not even its best atoms would bring this baseline near the stiffer ones.
+        if evidence + hope + 6 < min(self.top_null, self.top_synapse + 3) + LOG_NEGLIGIBLE:
             return
-        self.record(0, evidence)
-
-        with_shared = self.scan(0, SHARED, &shared)
-        with_reverse = self.scan(0, REVERSE, &reverse)
-        if with_shared > LOG_NEGLIGIBLE:
-            self.add(0, shared, evidence + with_shared)
-            gain = self.scan(1, REVERSE, &further)
-            if gain > LOG_NEGLIGIBLE and with_shared >= with_reverse:
-                self.add(1, further, evidence + with_shared + gain)
+        reverse = self.reverse.scan(self.fit)
+        self.save(0)
+        self.record(0, evidence, fitted)
+        if shared.log_factor > LOG_NEGLIGIBLE:
+            then = self.extend(0, self.shared, &shared, fitted)
+            next_shared, next_reverse = self.shared.scan(self.fit), self.reverse.scan(self.fit)
+            self.record(1, evidence + shared.log_factor, then)
+            if next_reverse.log_factor > -1 and shared.log_factor >= reverse.log_factor:
+                self.finish(self.reverse, &next_reverse, evidence + shared.log_factor, then)
             # A sharp peak often rides on a broad one.
-            gain = self.scan(1, SHARED, &further)
-            if gain > 0:
-                self.add(1, further, evidence + with_shared + gain - log(2))
-        if with_reverse > LOG_NEGLIGIBLE:
-            evidence += with_reverse
-            self.add(0, reverse, evidence)
-            gain = self.scan(1, SHARED, &further)
-            if gain > LOG_NEGLIGIBLE and with_shared < with_reverse:
-                self.add(1, further, evidence + gain)
+            if next_shared.log_factor > 0:
+                self.finish(self.shared, &next_shared, evidence + shared.log_factor - log(2), then)
+        if reverse.log_factor > LOG_NEGLIGIBLE + 1:
+            then = self.extend(0, self.reverse, &reverse, fitted)
+            next_shared, next_reverse = self.shared.scan(self.fit), self.reverse.scan(self.fit)
+            self.record(1, evidence + reverse.log_factor, then)
+            if next_shared.log_factor > -1 and shared.log_factor < reverse.log_factor:
+                self.finish(self.shared, &next_shared, evidence + reverse.log_factor, then)
             # A strong synapse needs a second atom to match its shape.
-            gain = self.scan(1, REVERSE, &further)
-            if gain > 0:
-                self.add(1, further, evidence + gain)
+            if next_reverse.log_factor > 0:
+                self.finish(self.reverse, &next_reverse, evidence + reverse.log_factor, then)
+        self.restore(0)
 
-    cdef double scan(self, int depth, int group, int64_t* best) noexcept nogil:
-        """The log of the group's weighted sum of Bayes factors, in proportion to the `terms`."""
-        cdef double largest
-        self.sum_of_terms = self.kernel.scan(
-            &self.atoms, self.edges[group], self.edges[group + 1], &self.score[depth, 0],
-            &self.variance[depth, 0], &largest, best,
-        )
-        if not self.sum_of_terms > 0:
-            return -INFINITY
-        return LOG_NORMALISER + 0.5 * largest + log(self.sum_of_terms)
+    cdef double extend(self, int depth, Atoms atoms, Pick* pick, double before) noexcept nogil:
+        """Fit the pick on top of the explanation at `depth`, and make its factor exact."""
+        self.restore(depth)
+        self.fit.add(atoms.column(pick.atom), NF_ATOM_BLOCK, atoms.precisions[pick.atom])
+        cdef double fitted = self.refit()
+        pick.log_factor += (fitted - before) / pick.inflation - 0.5 * pick.deviance
+        if atoms is not self.forward:
+            self.path[depth] = pick.atom + (self.reverse.size if atoms is self.shared else 0)
+            self.save(depth + 1)
+        return fitted
 
-    cdef void add(self, int depth, int64_t atom, double evidence) noexcept nogil:
-        """Fit `atom` on top of the explanation at `depth`, and record the result."""
-        cdef int64_t a, earlier
-        cdef double scale = 1 / sqrt(self.variance[depth, atom]), overlap
-        cdef double z = self.score[depth, atom] * scale
-        cdef double* direction = &self.direction[depth + 1, 0]
-        for a in range(self.n_atoms):
-            direction[a] = self.gram[self.stiffness, atom, a] * scale
-        for earlier in range(depth + 1):
-            overlap = self.direction[earlier, atom] * scale
-            for a in range(self.n_atoms):
-                direction[a] -= overlap * self.direction[earlier, a]
-        for a in range(self.n_atoms):
-            self.score[depth + 1, a] = self.score[depth, a] - z * direction[a]
-            self.variance[depth + 1, a] = self.variance[depth, a] - direction[a] * direction[a]
-        self.path[depth] = atom
-        self.record(depth + 1, evidence)
+    cdef void finish(self, Atoms atoms, Pick* pick, double evidence, double before) noexcept nogil:
+        cdef double fitted = self.extend(1, atoms, pick, before)
+        self.record(2, evidence + pick.log_factor, fitted)
 
-    cdef void record(self, int depth, double evidence) noexcept nogil:
-        cdef int64_t a, best, pair = self.pair, shared = self.by_shared.shape[2] - 1
-        cdef double synapse = evidence + self.scan(depth, FORWARD, &best), share
-        cdef double* by_shape = &self.by_shape[pair, 0, 0]
-        cdef int k
+    cdef void record(self, int depth, double evidence, double fitted) noexcept nogil:
+        cdef int64_t a, k, shared = self.shared.size, n = self.forward.size
+        cdef Pick pick = self.forward.scan(self.fit)
+        cdef const nf_sums* sums = &self.forward.sums
+        if pick.deviance > LARGE_DEVIANCE:
+            self.extend(depth, self.forward, &pick, fitted)
+        cdef double synapse = evidence + pick.log_factor, share
         for k in range(depth - 1, -1, -1):
-            if self.path[k] >= self.edges[SHARED]:
-                shared = self.path[k] - self.edges[SHARED]
+            if self.path[k] >= self.reverse.size:
+                shared = self.path[k] - self.reverse.size
         for k in range(2):
             share = synapse if k else evidence
-            self.by_stiffness[pair, k, self.stiffness] = log_add(
-                self.by_stiffness[pair, k, self.stiffness], share
+            self.by_stiffness[k, self.stiffness] = log_add(
+                self.by_stiffness[k, self.stiffness], share
             )
-            self.by_shared[pair, k, shared] = log_add(self.by_shared[pair, k, shared], share)
+            self.by_shared[k, shared] = log_add(self.by_shared[k, shared], share)
         if evidence > self.top_null:
-            self.top_null, share = evidence, 0
-            for a in range(self.n_forward):
-                share += (self.weights[0, a] + self.weights[1, a]) * self.squared[a]
-            self.mean_square[pair] = share
+            self.top_null, self.noise[0], self.noise[1], share = evidence, 0, 0, 1e-9
+            for a in range(n):
+                if sums.deviance[a] > 0:
+                    share += 1
+                    self.noise[0] += sums.deviance[a]
+                    self.noise[1] += sqrt(sums.second[a])
+            self.noise[0] /= share
+            self.noise[1] /= share
         if synapse == -INFINITY:
             return
         if synapse > self.top_synapse:
             share = exp(self.top_synapse - synapse)
-            for a in range(2 * self.n_forward):
-                by_shape[a] *= share
-            self.top_synapse = synapse
-            self.chosen[pair, 0], self.chosen[pair, 1] = self.stiffness, best
+            for a in range(n):
+                self.by_shape[a, 0] *= share
+                self.by_shape[a, 1] *= share
+            self.top_synapse, self.chosen[0] = synapse, self.stiffness
             for k in range(MAX_ATOMS):
-                self.chosen[pair, 2 + k] = self.path[k] if k < depth else -1
-        share = exp(synapse - self.top_synapse) / self.sum_of_terms
-        for a in range(self.n_forward):
-            by_shape[2 * a + (self.score[depth, a] < 0)] += share * self.terms[a]
+                self.chosen[1 + k] = self.path[k] if k < depth else -1
+        share = exp(synapse - self.top_synapse) / pick.sum_of_terms
+        for a in range(n):
+            self.by_shape[a, <int>(sums.score[a] < 0)] += share * sums.terms[a]

@@ -1,0 +1,120 @@
+"""A likely synapse's size and timing, from the counts themselves."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neurofast._core.checks import FloatArray, IntArray
+from neurofast.connectivity._synapses._counts import count_pair
+from neurofast.connectivity._synapses.artefacts import signed_deviance
+from neurofast.connectivity._synapses.lags import Lags
+from neurofast.connectivity._synapses.pair_model import PairModel, Pairs
+from neurofast.connectivity._synapses.shapes import BENDING_LAGS
+from neurofast.connectivity._synapses.source import PairSource
+
+_TAIL = 0.015  # of the shape's area, left out of the window on each side
+_CORE = 0.35  # of its height
+_SHARP_Z = 9.0  # from here on the counts give the timing better than the grid of shapes does
+_HALF_Z = 1.645
+
+
+class Peak(NamedTuple):
+    """A peak or a trough. Times are in milliseconds, and sizes in counts."""
+
+    sign: int
+    onset: float
+    latency: float
+    width: float
+    excess: float
+    excess_sd: float
+    window: NDArray[np.bool_]  # [cell] all of it
+    core: NDArray[np.bool_]  # [cell] its top
+    core_excess: float
+    core_z: float
+    baseline: FloatArray  # [cell]
+    curve: FloatArray  # [cell] the counts that it adds
+
+
+def measure(model: PairModel, pair: Pairs, shape: FloatArray, chosen: IntArray) -> Peak:
+    """`pair` holds one pair; `shape` and `chosen` are from its `Evidence`."""
+    shapes, lags = model.shapes, model.shapes.lags
+    counts, seen, side = pair.counts[0], pair.seen[0], int(shape.sum(axis=0).argmax())
+    sign, posterior = 1 - 2 * side, shape[:, side] + 1e-300
+    posterior = posterior / posterior.sum()
+    profile = np.maximum(posterior @ shapes.forward, 0) * (seen & (lags.centres > 0)) + 1e-300
+    area = np.cumsum(profile * lags.widths)
+    window = (area > _TAIL * area[-1]) & (area - profile * lags.widths < (1 - _TAIL) * area[-1])
+    window &= seen
+    others = chosen[1:][chosen[1:] >= 0]
+    atoms, bending = (shapes.others[others], shapes.precisions[others]), BENDING_LAGS[chosen[0]]
+
+    def without(cells: NDArray[np.bool_]) -> tuple[FloatArray, float]:
+        return model.fit.without(counts, seen & ~cells, pair.drive[0], *atoms, bending, 1.0  * cells)
+
+    baseline, variance = without(window)
+    grown = _grown(window, sign * signed_deviance(counts, baseline), seen, lags)
+    if (grown != window).any():
+        window = grown
+        baseline, variance = without(window)
+    core = window & (profile > _CORE * profile.max())
+    if sign * (counts - baseline)[window].sum() <= 0.5 * sign * (counts - baseline)[core].sum():
+        # What follows a peak, as the postsynaptic refractory period does, has cancelled it.
+        window = core
+        baseline, variance = without(window)
+
+    onset, latency, width = shapes.timing @ posterior
+    excess = float((counts - baseline)[window].sum())
+    curve = profile * lags.widths * excess / (profile * lags.widths)[window].sum().clip(1e-300)
+    core_z = float(sign * signed_deviance(counts[core].sum(), baseline[core].sum()))
+    if core_z > _SHARP_Z:
+        height = sign * (counts - baseline) * window
+        if sharp := _half_height(height, lags, width * 3 / core_z):
+            first, latency, last = sharp
+            onset, width = max(onset, first - 0.6 * (latency - first)), last - first
+            onset = min(onset, first)
+            core = window & (lags.edges[1:] > first) & (lags.edges[:-1] < last)
+            curve = sign * np.maximum(height, 0)
+    inflation = pair.inflation[0, shapes.kinds] @ posterior
+    sd = np.sqrt(max(counts[window].sum(), 1) + variance + (inflation - 1) * baseline[window].sum())
+    core_excess = float((counts - baseline)[core].sum())
+    return Peak(
+        sign, onset, latency, width, excess, sd, window, core, core_excess, core_z, baseline, curve
+    )
+
+
+def _grown(
+    window: NDArray[np.bool_], z: FloatArray, seen: NDArray[np.bool_], lags: Lags
+) -> NDArray[np.bool_]:
+    """With the tails that no shape had: neighbours that still stand out."""
+    grown, cells = window.copy(), np.flatnonzero(window)
+    for c, step in ((cells[0] - 1, -1), (cells[-1] + 1, 1)) if cells.size else ():
+        while lags.zero < c < z.size - 4 and seen[c] and z[c] > 2.5:
+            grown[c], c = True, c + step
+    return grown
+
+
+def _half_height(height: FloatArray, lags: Lags, blur: float) -> tuple[float, float, float] | None:
+    """The lags at which the smoothed [cell] counts reach half their top, the top, and half."""
+    cells = np.flatnonzero(height)
+    x = np.linspace(lags.edges[cells[0]] - 0.2, lags.edges[cells[-1] + 1] + 0.2, 200)
+    spread = np.hypot(np.minimum(blur, 0.4), 0.42 * lags.widths[cells])
+    curve = np.exp(-0.5 * ((x[:, None] - lags.centres[cells]) / spread) ** 2) @ (
+        height[cells] / spread
+    )
+    above = np.flatnonzero(curve > curve.max() / 2)
+    return (x[above[0]], x[curve.argmax()], x[above[-1]]) if above.size else None
+
+
+def holds_in_both_halves(source: PairSource, post: int, pre: int, pair: Pairs, peak: Peak) -> bool:
+    """Whether each half of the observed time shows the peak by itself, at a one-sided 5%."""
+    trains, lags = source.ticks.trains, source.lags
+    early = trains[pre][: np.searchsorted(trains[pre], source.middle)]
+    first = count_pair(early, trains[post], lags.cell_of)
+    flank = pair.seen[0] & ~peak.window & (np.abs(lags.centres - peak.latency) < 15)
+    total = max(pair.counts[0, flank].sum(), 1)
+    for counts in (first, pair.counts[0] - first):
+        expected = peak.baseline[peak.core].sum() * max(counts[flank].sum(), 0.5) / total
+        if peak.sign * signed_deviance(counts[peak.core].sum(), expected) < _HALF_Z:
+            return False
+    return True

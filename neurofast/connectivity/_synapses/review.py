@@ -1,0 +1,100 @@
+"""The likely inputs of one unit, strongest first: each is measured, and set against its rivals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from neurofast._core.checks import FloatArray, IntArray
+from neurofast.connectivity._synapses.artefacts import Artefact
+from neurofast.connectivity._synapses.measure import Peak, holds_in_both_halves, measure
+from neurofast.connectivity._synapses.pair_model import PairModel, Pairs
+from neurofast.connectivity._synapses.rivals import (
+    discounted,
+    echo,
+    share_explained,
+    share_of_centre,
+    share_recurring,
+    share_shadowed,
+)
+from neurofast.connectivity._synapses.source import PairSource
+
+_MOST_PATHS = 6  # stronger inputs whose echoes are followed
+_CLEAR_LOG_FACTOR, _ECHOING_EFFECT = 8.0, 0.005
+_WORTH_A_REFIT = 0.3
+
+
+class Candidate(NamedTuple):
+    post: int
+    pre: int
+    pair: Pairs
+    log_factor: float
+    peak: Peak
+
+
+class Verdict(NamedTuple):
+    log_factor: float
+    peak: Peak
+    stable: bool
+
+
+def candidate(
+    model: PairModel, post: int, pre: int, pair: Pairs, log_factor: float, shape: FloatArray,
+    chosen: IntArray,
+) -> Candidate:  # fmt: skip
+    return Candidate(post, pre, pair, log_factor, measure(model, pair, shape, chosen))
+
+
+def review(
+    source: PairSource, model: PairModel, inputs: list[Candidate], outputs: dict[int, Candidate]
+) -> list[Verdict]:
+    """`outputs` are the unit's own likely synapses, by their target."""
+    verdicts: dict[int, Verdict] = {}
+    paths: list[tuple[int, Peak]] = []
+    for one in sorted(inputs, key=lambda one: -one.log_factor):
+        strongest = sorted(paths, key=lambda path: -abs(path[1].excess) / source.counts[path[0]])
+        echoes = [echo(source, one.pre, via, peak.curve) for via, peak in strongest[:_MOST_PATHS]]
+        back, reflection = outputs.get(one.pre), np.zeros(source.lags.widths.size)
+        if back and back.log_factor > one.log_factor and _echoes(source, back.pre, back.peak):
+            reflection = echo(source, one.post, one.post, back.peak.curve)[::-1]
+            echoes.append(reflection)
+        verdict = verdicts[one.pre] = _judge(source, model, one, echoes, reflection)
+        if verdict.log_factor > _CLEAR_LOG_FACTOR and _echoes(source, one.pre, verdict.peak):
+            paths.append((one.pre, verdict.peak))
+    return [verdicts[one.pre] for one in inputs]
+
+
+def _echoes(source: PairSource, pre: int, peak: Peak) -> bool:
+    return abs(peak.excess) > _ECHOING_EFFECT * source.counts[pre]
+
+
+def _judge(
+    source: PairSource, model: PairModel, one: Candidate, echoes: list[FloatArray], reflection: FloatArray
+) -> Verdict:
+    pair, log_factor, peak, lags = one.pair, one.log_factor, one.peak, source.lags
+    if pair.flags[0] & (Artefact.DUPLICATE | Artefact.SPLIT) or not _agrees(peak):
+        return Verdict(-np.inf, peak, False)
+    expected, claimed = np.sum([np.zeros(lags.widths.size), *echoes], axis=0), 0.0
+    if echoes:
+        claimed = share_explained(expected, peak, pair, lags)
+    if claimed > _WORTH_A_REFIT:
+        # The echo may have hidden a synapse at another lag.
+        level = np.median(expected / lags.widths) * lags.widths
+        shape = np.log(np.maximum(1 + (expected - level) / peak.baseline, 0.1))
+        again = pair._replace(drive=pair.drive + shape)
+        evidence = model.weigh(again)
+        other = measure(model, again, evidence.shape[0], evidence.chosen[0])
+        if _agrees(other) and not (other.core & peak.window).any():
+            share = abs(share_explained(expected, other, pair, lags))
+            hidden = discounted(float(evidence.log_bayes_factor[0]), share)
+            if hidden > discounted(log_factor, claimed):
+                log_factor, peak, claimed = float(evidence.log_bayes_factor[0]), other, share
+    claimed = max(claimed, share_of_centre(pair, peak, lags), share_shadowed(reflection, peak))
+    if discounted(log_factor, claimed) > 0:
+        claimed = max(claimed, share_recurring(source, one.post, one.pre, peak))
+    stable = holds_in_both_halves(source, one.post, one.pre, pair, peak)
+    return Verdict(discounted(log_factor, claimed), peak, stable)
+
+
+def _agrees(peak: Peak) -> bool:
+    """Whether the counts lie on the side of the baseline that the evidence says."""
+    return peak.sign * peak.excess > 0 and peak.sign * peak.core_excess > 0

@@ -1,0 +1,132 @@
+"""What else could have put a peak where it is. Each rival claims some of the peak's counts."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import ndtri
+
+from neurofast._core.checks import FloatArray
+from neurofast.connectivity._synapses.artefacts import Artefact, signed_deviance
+from neurofast.connectivity._synapses.lags import Lags, even_cells, odd_ticks
+from neurofast.connectivity._synapses.measure import Peak
+from neurofast.connectivity._synapses.pair_model import Pairs
+from neurofast.connectivity._synapses.source import PairSource
+
+_SLACK = 0.45  # a rival's claim is known to within this share of itself
+_ECHO_STEP = 0.1  # ms
+_RECURRENCE_REACH, _NEAREST_RECURRENCE = 520.0, 4.0  # ms
+_LEAST_RECURRENCE = 0.45
+_SHADOW, _NEEDLE_ECHO, _DISPLACED = 0.7, 0.2, 0.25
+# In milliseconds.
+_MIRRORED_LAGS, _MIRRORED_WIDTH = 3.0, 1.5
+_SYNCHRONOUS_LAGS, _LONG_LOCKOUT, _RIM = 1.0, 1.25, 0.25
+
+
+def discounted(log_factor: float, claimed: float) -> float:
+    """The log Bayes factor that is left when a rival has claimed this share of the peak."""
+    if claimed <= 0 or log_factor <= 0:
+        return log_factor
+    # A log Bayes factor is about z^2 / 2, less what the search over shapes costs.
+    cost = 4.0
+    squared = 2 * (log_factor + cost)
+    left = squared * max(1 - claimed, 0) ** 2 / (1 + squared * (_SLACK * claimed) ** 2)
+    return max(left / 2 - cost, -1.0)
+
+
+def echo(source: PairSource, pre: int, via: int, curve: FloatArray) -> FloatArray:
+    """[cell] the counts around the spikes of `pre` that are due to a synapse from `via`, which
+    adds `curve` to its own correlogram. So chains, forks and bursts echo a synapse."""
+    lags = source.lags
+    size = odd_ticks(_ECHO_STEP, lags.tick_ms)
+    step, inside = size * lags.tick_ms, np.flatnonzero(curve)
+    n_kernel = math.ceil(lags.edges[inside[-1] + 1] / step)
+    n = math.ceil(lags.edges[-1] / step) + n_kernel
+    together = source.count(via, pre, even_cells(size, n))
+    if via == pre:
+        together[n] -= source.counts[pre]
+    edges = (np.arange(n_kernel + 2) - 0.5) * step
+    kernel = np.diff(np.interp(edges, lags.edges, np.append(0, curve.cumsum())))
+    counts = np.convolve(together, kernel / source.counts[via])[: together.size]
+    return lags.gather(np.arange(-n, n + 1) * step, counts)
+
+
+def share_explained(expected: FloatArray, peak: Peak, pair: Pairs, lags: Lags) -> float:
+    """How much of the peak these [cell] counts would make, above their own surroundings."""
+    cells = np.flatnonzero(peak.core)
+    first, last = lags.edges[cells[0]], lags.edges[cells[-1] + 1]
+    distance = np.maximum(first - lags.centres, lags.centres - last)
+    around = (distance > (last - first) / 2) & (distance < max(6, 2 * (last - first)))
+    around &= pair.seen[0]
+    level = expected @ around / max(lags.widths @ around, 1e-9)
+    return float((expected[cells].sum() - level * lags.widths[cells].sum()) / peak.core_excess)
+
+
+def share_recurring(source: PairSource, post: int, pre: int, peak: Peak) -> float:
+    """A periodic drive repeats its peak at far lags, on both sides. A synapse does not."""
+    lags = source.lags
+    width = float(lags.widths @ peak.core)
+    size = odd_ticks(width / 3, lags.tick_ms)
+    step = size * lags.tick_ms
+    n, box = math.ceil(_RECURRENCE_REACH / step), max(round(width / step), 1)
+    counts = source.count(post, pre, even_cells(size, n))
+    wide = 2 * round(max(3 * width, 6) / step) + 1
+    inside = box * uniform_filter1d(counts, box)
+    around = (wide * uniform_filter1d(counts, wide) - inside + 1) * box / (wide - box)
+    z = peak.sign * signed_deviance(np.maximum(inside, 0), around) * math.sqrt(1 - box / wide)
+    nearest = max(_NEAREST_RECURRENCE, 3 * width)
+    # Recurrences stand in pairs, equally far before and after the peak.
+    centre = n + round(peak.latency / step)
+    reach = np.arange(math.ceil(nearest / step), 2 * n - centre - wide)
+    if not reach.size:
+        return 0.0
+    before, after = centre - reach, centre + reach
+    weaker = np.minimum(z[before], z[after])
+    best = weaker.argmax()
+    if weaker[best] < -ndtri(math.sqrt(0.005 * box / reach.size)):
+        return 0.0
+    excess = (inside - around)[[before[best], after[best]]]
+    share = float(excess.mean() / peak.core_excess)
+    # A lesser rhythm is the baseline's business.
+    return share if share > _LEAST_RECURRENCE else 0.0
+
+
+def share_shadowed(reflection: FloatArray, peak: Peak) -> float:
+    """Spikes that a synapse the other way evoked bring their cause's own future with them.
+
+    That is only roughly the [cell] `reflection`, as not every spike is equally likely to evoke one.
+    """
+    return float(_SHADOW * abs(reflection[peak.core].sum() / peak.core_excess))
+
+
+def share_of_centre(pair: Pairs, peak: Peak, lags: Lags) -> float:
+    """Synchrony and a sorter's errors show on both sides of zero, or at the rim of the centre."""
+    flags, seen, counts = pair.flags[0], pair.seen[0], pair.counts[0]
+    if not flags & (Artefact.LOCKOUT | Artefact.SYNCHRONY):
+        return 0.0
+    if flags & Artefact.SYNCHRONY and peak.latency < _SYNCHRONOUS_LAGS:
+        return 1.0
+    level = np.median((counts / lags.widths)[np.abs(lags.centres) > 4])
+    rim = lags.edges[np.flatnonzero(seen & (lags.centres >= 0))[0]]
+    hidden = ~seen & (lags.centres < rim) & (lags.centres > -max(rim, 0.7))
+    moved = float((counts - level * lags.widths)[hidden].sum())
+    # Spikes that both units share echo through their bursts and refractory periods.
+    claimed = _NEEDLE_ECHO * max(moved, 0)
+    if lags.edges[peak.core.argmax()] < rim + _RIM:
+        # What a lockout hides can reappear at its rim, the more so if it is long.
+        long = rim > _LONG_LOCKOUT and not seen[::-1][hidden].any()
+        claimed = max(claimed, -moved * (1 if long else _DISPLACED))
+    return min(claimed / abs(peak.core_excess) + _share_mirrored(pair, peak), 1)
+
+
+def _share_mirrored(pair: Pairs, peak: Peak) -> float:
+    seen, counts = pair.seen[0], pair.counts[0]
+    if peak.latency > _MIRRORED_LAGS or (peak.sign > 0 and peak.width > _MIRRORED_WIDTH):
+        return 0.0
+    mirror = peak.core[::-1] & seen
+    # The baseline there may hold the mirror image itself, as a synapse the other way.
+    sides = peak.baseline[mirror].sum(), peak.baseline[::-1][mirror].sum()
+    observed, expected = counts[mirror].sum(), min(sides) if peak.sign > 0 else max(sides)
+    if peak.sign * signed_deviance(observed, expected) < 3:
+        return 0.0
+    return float((observed - expected) / peak.core_excess)
