@@ -74,8 +74,9 @@ def _client(address: str | None) -> AbstractContextManager[Any]:
 
 def write_network(net: ConnectivityGLM, out: Path) -> None:
     net.save(out / "fit.npz")
-    edges = net.edges()
-    write_csv(out / "edges.csv", {name: edges[name] for name in edges.dtype.names or ()})
+    tables = {"edges": net.edges(), "pairs": net.edges(all_pairs=True), "outputs": net.units()}
+    for name, table in tables.items():
+        write_csv(out / f"{name}.csv", {column: table[column] for column in table.dtype.names or ()})
     save_figure(net.plot, out / "connectivity.png")
 
 

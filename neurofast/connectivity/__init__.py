@@ -17,9 +17,11 @@ from neurofast.connectivity._simulation.hodgkin_huxley import (
     simulate_hodgkin_huxley,
 )
 from neurofast.connectivity._simulation.network import random_network, simulate_network
+from neurofast.connectivity._synapses.correlogram import Correlogram
 
 __all__ = [
     "ConnectivityGLM",
+    "Correlogram",
     "classify",
     "efficacy",
     "expected_precision",

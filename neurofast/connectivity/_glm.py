@@ -2,22 +2,18 @@
 
 import math
 from contextlib import AbstractContextManager, nullcontext
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from neurofast._core.checks import FloatArray, flag
-from neurofast._core.extras import require
+from neurofast._core.checks import FloatArray
 from neurofast._core.files import PathLike
-from neurofast._core.threads import single_threaded_blas
-from neurofast._core.trains import positions
-from neurofast._saving import Estimator, State
-from neurofast.connectivity import _equations
+from neurofast._saving import State
+from neurofast.connectivity import _calls, _equations
 from neurofast.connectivity._design.binning import bin_spikes, epoch_edges
 from neurofast.connectivity._design.passes import Design
-from neurofast.connectivity._edges import directed_graph, edge_table
 from neurofast.connectivity._fit.checkpoint import Checkpoint, first_version_prior
 from neurofast.connectivity._fit.diagnostics import (
     warn_few_spikes,
@@ -27,25 +23,18 @@ from neurofast.connectivity._fit.diagnostics import (
 from neurofast.connectivity._fit.network import fit_network
 from neurofast.connectivity._fit.priors import VANISHING_RIDGE, Learnt, Ridge
 from neurofast.connectivity._plan import plan_fit
-from neurofast.connectivity._plot import NetworkView, plot_network, plot_pair, plot_responses
+from neurofast.connectivity._results import NetworkResults
 from neurofast.connectivity._run.workers import Threads, Workers
 from neurofast.connectivity._simulation.network import simulate_network
-from neurofast.connectivity._synapses.calibration import discoveries
-from neurofast.connectivity._synapses.network import Findings, PairSource, find_synapses
-from neurofast.connectivity._synapses.pair_model import ShapePrior, weigh_evidence
-from neurofast.connectivity._synapses.shapes import Shapes
+from neurofast.connectivity._synapses.network import find_synapses
+from neurofast.connectivity._synapses.source import PairSource
 from neurofast.io import as_spike_trains
 from neurofast.spikes import SpikeTrains
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-_Z_95 = 1.959964
 _HEADROOM = 1.25  # of `max_rate_`, over the highest rate at the last point that the fit evaluated
 
 
-class ConnectivityGLM(Estimator):
+class ConnectivityGLM(NetworkResults):
     """Synaptic connectivity, by a Poisson GLM over exponential traces (Yoshimoto and Doya).
 
     Unit i fires at the rate exp(intercept_[i] + Σ coef_[i, j, m] x[j, m]), where x[j, m] is the
@@ -103,8 +92,11 @@ class ConnectivityGLM(Estimator):
 
     _state = State(
         "ids_ taus_ bin_size_ coef_ intercept_ max_rate_ solver_ n_iter_ converged_ efficacy_ "
-        "connections_",
-        optional=["zscore_ pvalue_ delay_ effect_ effect_interval_ undetermined_ _test_"],
+        "connections_ unit_info_",
+        optional=[
+            "zscore_ pvalue_ delay_ effect_ effect_interval_ undetermined_ _test_",
+            "latency_ width_ both_halves_ artefacts_",
+        ],
     )
 
     def __init__(
@@ -174,10 +166,11 @@ class ConnectivityGLM(Estimator):
             fits = fit_network(design, plan.settings, workers, plan.max_block, saved)
             coef, bias, n_iter, converged, peak = map(np.array, zip(*fits, strict=True))
             del fits
-            findings = None
-            if plan.shapes:
-                source = PairSource.of(design, plan.shapes, spikes.electrodes, plan.dead_time)
-                findings = find_synapses(design, coef, bias, source, workers, plan.n_threads)
+            tested = {}
+            if plan.max_delay is not None:
+                source = PairSource.of(spikes, plan.max_delay, plan.dead_time)
+                findings = find_synapses(source, self.fdr, workers, plan.n_threads)
+                tested = _calls.fitted_attributes(findings, source, self.fdr, self.min_effect)
 
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
@@ -186,13 +179,10 @@ class ConnectivityGLM(Estimator):
         self.solver_, self.n_iter_, self.converged_ = plan.settings.solver, n_iter, converged
         self.max_rate_ = _HEADROOM * peak / plan.bin_size if learnt else None
         self.efficacy_ = _equations.efficacy(coef, plan.taus, plan.bin_size)
-        if findings and plan.shapes:
-            self._keep_findings(findings)
-            self._test_: dict[str, Any] = {
-                "max_delay": plan.shapes.max_delay,
-                "dead_time": plan.dead_time,
-                "prior": vars(findings.prior),
-            }
+        self.unit_info_ = dict(spikes.info)
+        if tested:
+            vars(self).update(tested)
+            _calls.warn_one_cell(self.ids_, self.artefacts_)
         else:
             self.connections_ = _equations.classify(self.efficacy_, self.epsilon)
         warn_few_spikes(design, learnt)
@@ -209,52 +199,6 @@ class ConnectivityGLM(Estimator):
         from neurofast.connectivity._run.cluster import cluster
 
         return cluster(client, design, self.progress)
-
-    def _keep_findings(self, findings: Findings) -> None:
-        self.zscore_, self.pvalue_, self.delay_ = findings.zscore, findings.pvalue, findings.delay
-        self.effect_ = findings.effect
-        margin = np.multiply.outer(findings.effect_sd, [-_Z_95, _Z_95])
-        self.effect_interval_ = findings.effect[:, :, None] + margin
-        called = discoveries(findings.pvalue, findings.testable, self.fdr)
-        self.connections_ = (np.sign(findings.zscore) * called).astype(np.int8)
-        could_matter = np.abs(self.effect_interval_).max(axis=2) > self.min_effect
-        self.undetermined_ = ~called & (could_matter | ~findings.testable)
-        np.fill_diagonal(self.undetermined_, False)
-
-    def response(self, lags: ArrayLike) -> FloatArray:
-        """Equation (11): ρ[post, pre, lag], the change of log rate `lags` seconds after a spike."""
-        check_is_fitted(self)
-        return _equations.response_function(self.coef_, self.taus_, lags)
-
-    def edges(self, *, all_pairs: bool = False) -> NDArray[Any]:
-        """The connections as a structured array (`pre`, `post`, `sign`, ...), strongest first."""
-        check_is_fitted(self)
-        return edge_table(self.ids_, self._matrices(flag(all_pairs, "all_pairs")), all_pairs)
-
-    def _matrices(self, all_pairs: bool) -> dict[str, NDArray[Any]]:
-        """[post, pre] results, under the names of their columns in `edges`."""
-        matrices: dict[str, NDArray[Any]] = {"sign": self.connections_, "efficacy": self.efficacy_}
-        if hasattr(self, "zscore_"):
-            matrices |= {
-                "zscore": self.zscore_,
-                "pvalue": self.pvalue_,
-                "delay": self.delay_,
-                "effect": self.effect_,
-                "effect_lower": self.effect_interval_[..., 0],
-                "effect_upper": self.effect_interval_[..., 1],
-            }
-            if all_pairs:
-                matrices["undetermined"] = self.undetermined_
-        return matrices
-
-    def to_pandas(self, *, all_pairs: bool = False) -> Any:
-        """`edges` as a DataFrame."""
-        return require("pandas", "tables").DataFrame(self.edges(all_pairs=all_pairs))
-
-    def to_networkx(self) -> Any:
-        """A DiGraph of all units, whose edges carry the columns of `edges`."""
-        edges = self.edges()
-        return directed_graph(self.ids_, edges)
 
     def predict(self, spikes: Any) -> FloatArray:
         """Rates in hertz, [bin, unit], given the earlier spikes. Epochs follow each other."""
@@ -290,53 +234,5 @@ class ConnectivityGLM(Estimator):
             random_state=random_state,
         )
 
-    def plot(self) -> "Figure":
-        """The matrix of connections, and the response functions of the strongest."""
-        check_is_fitted(self)
-        return plot_network(self._network_view(), self.edges(all_pairs=not self.connections_.any()))
-
-    def plot_responses(self, units: Any = None) -> "Figure":
-        """The response functions among `units` (ids; by default the first six), as a grid."""
-        check_is_fitted(self)
-        chosen = self.ids_[:6] if units is None else units
-        return plot_responses(self._network_view(), positions(self.ids_, chosen))
-
-    def plot_pair(self, spikes: Any, pre: Any, post: Any, *, ax: "Axes | None" = None) -> "Figure":
-        """The correlogram of two units (ids) in `spikes`, with the test's baseline and synapse."""
-        spikes = self._same_units(spikes)
-        i, j = positions(self.ids_, [post, pre])
-        if not hasattr(self, "_test_") or i == j:
-            raise ValueError(
-                "plot_pair needs two different units, and a fit with detection='test'."
-            )
-        shapes = Shapes(self.bin_size_, self._test_["max_delay"])
-        decay = _equations.decays(self.taus_, self.bin_size_)
-        design = Design(bin_spikes(spikes, self.bin_size_), decay)
-        source = PairSource.of(design, shapes, spikes.electrodes, self._test_["dead_time"])
-        bias = self.intercept_[[i]] + math.log(self.bin_size_)
-        (inputs,) = source.pairs(design, np.array([i]), self.coef_[[i]], bias)
-        pair = inputs.take(np.array([j - (j > i)]))
-        with single_threaded_blas():
-            fit = weigh_evidence(pair, shapes, ShapePrior(**self._test_["prior"]))
-        curves = pair.observed[0], fit.baseline[0], fit.fitted[0], fit.seen[0]
-        edge = {name: matrix[i, j] for name, matrix in self._matrices(all_pairs=True).items()}
-        return plot_pair(
-            edge | {"pre": self.ids_[j], "post": self.ids_[i]}, shapes.lags, *curves, ax
-        )
-
-    def _network_view(self) -> NetworkView:
-        return self._view(NetworkView, zscore=getattr(self, "zscore_", None))
-
     def _model(self) -> tuple[FloatArray, FloatArray, FloatArray, float]:
         return self.coef_, self.intercept_, self.taus_, self.bin_size_
-
-    def _same_units(self, given: Any) -> SpikeTrains:
-        """`given` in the order of the fit: by id, or by position if it is a list without ids."""
-        check_is_fitted(self)
-        spikes = as_spike_trains(given)
-        unnamed = isinstance(given, list | tuple | np.ndarray) and np.array_equal(
-            spikes.ids, np.arange(len(self.ids_))
-        )
-        if unnamed or np.array_equal(spikes.ids, self.ids_):
-            return spikes
-        return spikes.select(self.ids_.tolist())

@@ -21,7 +21,6 @@ from neurofast.connectivity._equations import checked_bin_size, checked_taus, de
 from neurofast.connectivity._fit.priors import ARD, DEFAULT_A0, VANISHING_RIDGE, Learnt, Ridge
 from neurofast.connectivity._fit.solver import Settings
 from neurofast.connectivity._size import FitSize
-from neurofast.connectivity._synapses.shapes import Shapes
 from neurofast.spikes import SpikeTrains
 
 Options = Mapping[str, Any]  # the estimator's parameters, as the user gave them
@@ -40,7 +39,7 @@ class Plan:
     taus: FloatArray
     decay: FloatArray
     settings: Settings
-    shapes: Shapes | None  # None without the synapse test
+    max_delay: float | None  # None without the synapse test
     dead_time: float
     n_threads: int
     max_block: int
@@ -53,7 +52,7 @@ def plan_fit(options: Options, spikes: SpikeTrains) -> Plan:
         max(bin_size, 0.001) * 2.0 ** np.arange(8) if options["taus"] is None else options["taus"]
     )
     decay, prior = decays(taus, bin_size), _prior(options, taus)
-    shapes = _shapes(options, bin_size)
+    max_delay = _max_delay(options)
     dead_time = positive_time(options["dead_time"], "dead_time", or_zero=True)
     one_of(options["solver"], "solver", ("auto", "newton", "lbfgs"))
     tol, max_iter = _tol(options, prior), whole_number(options["max_iter"], "max_iter")
@@ -75,14 +74,12 @@ def plan_fit(options: Options, spikes: SpikeTrains) -> Plan:
     )
     solver: Literal["newton", "lbfgs"] = "newton" if exact else "lbfgs"
 
-    size = FitSize(
-        n_units, taus.size, n_spikes, n_bins, exact, 2 * shapes.reach + 1 if shapes else 0
-    )
+    size = FitSize(n_units, taus.size, n_spikes, n_bins, exact, max_delay)
     n_threads, max_block = size.plan(
         memory_budget(options["max_memory"]), thread_count(options["n_jobs"])
     )
     settings = Settings(prior, solver, tol, max_iter)
-    return Plan(bin_size, taus, decay, settings, shapes, dead_time, n_threads, max_block)
+    return Plan(bin_size, taus, decay, settings, max_delay, dead_time, n_threads, max_block)
 
 
 def _tol(options: Options, prior: Ridge | ARD | Learnt) -> float | None:
@@ -102,7 +99,7 @@ def _prior(options: Options, taus: FloatArray) -> Ridge | ARD | Learnt:
     return Ridge(max(strength, VANISHING_RIDGE))
 
 
-def _shapes(options: Options, bin_size: float) -> Shapes | None:
+def _max_delay(options: Options) -> float | None:
     one_of(options["detection"], "detection", ("test", "efficacy"))
     if options["detection"] == "efficacy":
         positive_number(options["epsilon"], "epsilon", or_zero=True)
@@ -114,9 +111,4 @@ def _shapes(options: Options, bin_size: float) -> Shapes | None:
         raise ValueError(
             f"max_delay must be {_DELAY_RANGE[0]} to {_DELAY_RANGE[1]} s, not {max_delay}."
         )
-    if bin_size > _DELAY_RANGE[1]:
-        raise ValueError(
-            f"bin_size={bin_size} s is too wide to see a synapse; use narrower bins, "
-            "or detection='efficacy'."
-        )
-    return Shapes(bin_size, max_delay)
+    return max_delay

@@ -1,21 +1,20 @@
 """Figures of a fitted network."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from neurofast._core.checks import FloatArray
-from neurofast._core.figure import literal, new_figure, one_panel
+from neurofast._core.figure import literal, new_figure
 from neurofast.connectivity._equations import response_function
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COLOURS = {1: "#b2182b", -1: "#2166ac", 0: "0.35"}
-_LAG_LABEL = "time after the presynaptic spike (ms)"
+COLOURS = {1: "#b2182b", -1: "#2166ac", 0: "0.35"}
+LAG_LABEL = "time after the presynaptic spike (ms)"
 _MOST_TICKS, _MOST_CURVES = 30, 6
 
 
@@ -40,7 +39,7 @@ def plot_network(net: NetworkView, edges: NDArray[Any]) -> "Figure":
         response = response_function(net.coef[position[post], position[pre]], net.taus, lags)
         right.plot(1000 * lags, response, label=literal(f"{pre} → {post}"))
     right.axhline(0, color="0.7", linewidth=0.8, zorder=0)
-    right.set(xlabel=_LAG_LABEL, ylabel="change of log rate", xlim=(0, 1000 * lags[-1]))
+    right.set(xlabel=LAG_LABEL, ylabel="change of log rate", xlim=(0, 1000 * lags[-1]))
     right.set_title(
         "Responses of the strongest" + ("" if net.connections.any() else " (none called)")
     )
@@ -60,7 +59,7 @@ def _draw_matrix(figure: "Figure", axes: "Axes", net: NetworkView) -> None:
     label = "z-score of a synapse" if tested else "efficacy E"
     figure.colorbar(image, ax=axes, label=label, extend="both" if tested else "neither", shrink=0.8)
     post, pre = np.nonzero(net.connections)
-    colours = np.where(net.connections[post, pre] > 0, _COLOURS[1], _COLOURS[-1])
+    colours = np.where(net.connections[post, pre] > 0, COLOURS[1], COLOURS[-1])
     if n_units <= 4 * _MOST_TICKS:
         size = min(30, (110 / n_units) ** 2)
         axes.scatter(pre, post, s=size, c="white", edgecolors="black", linewidths=size / 40)
@@ -87,46 +86,14 @@ def plot_responses(net: NetworkView, units: list[int]) -> "Figure":
             axes = grid[row, column]
             axes.axhline(0, color="0.8", linewidth=0.8)
             response = response_function(net.coef[i, j], net.taus, lags)
-            axes.plot(1000 * lags, response, color=_COLOURS[net.connections[i, j]])
+            axes.plot(1000 * lags, response, color=COLOURS[net.connections[i, j]])
             axes.tick_params(labelsize=8)
             if i != j:
                 axes.set_ylim(-limit, limit)
         grid[row, 0].set_ylabel(literal(f"to {net.ids[i]}"))
         grid[0, row].set_title(literal(f"from {net.ids[i]}"), fontsize=10)
-    figure.supxlabel(_LAG_LABEL)
+    figure.supxlabel(LAG_LABEL)
     figure.supylabel("change of log rate")
-    return figure
-
-
-def plot_pair(
-    edge: Mapping[str, Any],
-    lags: FloatArray,
-    observed: FloatArray,
-    baseline: FloatArray,
-    fitted: FloatArray,
-    seen: NDArray[Any],
-    ax: "Axes | None",
-) -> "Figure":
-    figure, axes = one_panel(ax, 7, 4)
-    ms, sign = 1000 * lags, int(edge["sign"])
-    axes.bar(ms[seen], observed[seen], ms[1] - ms[0], color="0.75", label="correlogram")
-    if not seen.all():
-        axes.bar(ms[~seen], observed[~seen], ms[1] - ms[0], color="#f0d9a8", label="left out")
-    axes.plot(ms, np.where(seen, fitted, np.nan), color=_COLOURS[sign], label="with the synapse")
-    axes.plot(ms, np.where(seen, baseline, np.nan), color="black", linewidth=1.2, label="baseline")
-    axes.axvline(0, color="0.4", linewidth=0.6)
-    low, high = edge["effect_lower"], edge["effect_upper"]
-    verdict = {1: "excitatory", -1: "inhibitory", 0: "no connection"}[sign]
-    axes.set_title(
-        literal(f"{edge['pre']} → {edge['post']}: ")
-        + ("too few spikes to say" if edge["undetermined"] else verdict)
-        + f", p = {edge['pvalue']:.1g}\n{edge['effect']:+.3g} spikes per spike "
-        f"({low:+.3g} to {high:+.3g}), delay {1000 * edge['delay']:.1f} ms",
-        fontsize=10,
-    )
-    axes.set(xlabel=_LAG_LABEL, ylabel="postsynaptic spikes", xlim=(ms[0], ms[-1]))
-    axes.set_ylim(0, 1.3 * max(observed[seen].max(), 1))
-    axes.legend(frameon=False)
     return figure
 
 

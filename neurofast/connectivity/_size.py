@@ -6,9 +6,7 @@ from neurofast._core.memory import refuse_beyond
 from neurofast.connectivity._design.binning import CHUNK_BINS
 from neurofast.connectivity._fit.covariance import MAX_MODES
 from neurofast.connectivity._run.workers import MAX_BLOCK, MIN_BLOCK
-from neurofast.connectivity._synapses.network import pilot_size
-
-_TEST_TABLES = 30e6  # bytes of atoms and calibration draws; each pilot pair adds 12 kB
+from neurofast.connectivity._synapses.network import bytes_for_test
 
 
 @dataclass(frozen=True)
@@ -18,7 +16,7 @@ class FitSize:
     n_spikes: int
     n_bins: int
     exact_hessian: bool
-    n_lags: int  # of the synapse test's correlograms; 0 without the test
+    max_delay: float | None  # None without the synapse test
 
     def bytes_needed(self, n_threads: int, block: int) -> float:
         """An upper estimate, beyond the caller's own spikes."""
@@ -32,9 +30,10 @@ class FitSize:
             unit += 24 * weights**2
             sweep += 96 * weights**2 + 8 * (chunk_spikes + p) * (weights + 96)
         fitting = 32 * p * weights + n_threads * (sweep + block * unit)
-        testing = 8 * p * weights + p * self.n_lags * (8.0 * p + 1200 * n_threads) + 200 * p * p
-        testing += _TEST_TABLES + 12_000 * p * pilot_size(p)
-        return 20 * self.n_spikes + max(fitting, testing if self.n_lags else 0)
+        if self.max_delay is not None:
+            testing = bytes_for_test(p, self.n_spikes, self.max_delay, n_threads)
+            fitting = max(fitting, 8 * p * weights + testing)
+        return 20 * self.n_spikes + fitting
 
     def plan(self, budget: float, n_threads: int) -> tuple[int, int]:
         """The threads and the block size that fit in `budget`: blocks shrink first."""

@@ -24,6 +24,29 @@ def test_figures_show_the_fit(network, fitted):
         fitted.plot_pair(network[0], "x", 0)
 
 
+def test_the_gallery_draws_calls_or_chosen_pairs(network, fitted):
+    spikes, edges = network[0], fitted.edges()
+    titles = [axes.get_title() for axes in fitted.plot_pairs(spikes, max_pairs=3).axes]
+    assert [title.split(":")[0] for title in titles] == [f"{e[0]} → {e[1]}" for e in edges[:3]]
+    for pairs in (edges[1:3], fitted.to_pandas()[1:3], edges[["pre", "post"]][1:3].tolist()):
+        assert [axes.get_title() for axes in fitted.plot_pairs(spikes, pairs).axes] == titles[1:]
+    assert not fitted.plot_pairs(spikes, []).axes
+    with pytest.raises(ValueError, match="list of .pre, post."):
+        fitted.plot_pairs(spikes, [1, 2])
+
+
+def test_what_is_known_of_units_reaches_the_tables(network, tmp_path):
+    info = {"area": ["V1", "CA1"] * 4, "depth": 10.0 * np.arange(8)}
+    spikes = nf.SpikeTrains(list(network[0].restrict(0, 100)), info=info)
+    nf.ConnectivityGLM().fit(spikes).save(tmp_path / "fit.npz")
+    net = nf.load(tmp_path / "fit.npz")
+    edges = net.edges()
+    assert edges.size and np.array_equal(edges["pre_depth"], 10 * edges["pre"])
+    assert np.array_equal(edges["post_area"] == "CA1", edges["post"] % 2)
+    assert net.units()["area"].tolist() == info["area"]
+    assert net.to_networkx().nodes[3]["depth"] == 30
+
+
 def test_connect_writes_edges_figure_and_fit(network, tmp_path):
     spikes, truth = network
     rows = (f"{t:.6f},=$_{k}$\n" for k, train in enumerate(spikes) for t in train)

@@ -1,1 +1,1 @@
-"""The synapse test, which takes a fitted model and knows nothing of how it was fitted."""
+"""The synapse test, on exact spike-time differences. It knows nothing of the fit."""

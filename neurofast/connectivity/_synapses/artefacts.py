@@ -31,11 +31,16 @@ class Artefact(IntFlag):
     SYNCHRONY = 8
 
 
+ONE_CELL = Artefact.DUPLICATE | Artefact.SPLIT
+ARTEFACT_NAMES = {name.lower(): flag for name, flag in Artefact.__members__.items()}
+
+
 class Centre(NamedTuple):
     """By pair."""
 
     seen: Mask  # [pair, cell] what can be trusted
     flags: NDArray[np.uint8]
+    towers: Mask  # [pair, cell] see `towering`
 
 
 def signed_deviance(observed: FloatArray, expected: FloatArray) -> FloatArray:
@@ -85,7 +90,7 @@ def inspect_centre(
         + Artefact.SYNCHRONY * (synchrony & ~split)
     )
     seen = ~(hole | needle | _reverse_peak(counts, lags))
-    return Centre(seen, flags.astype(np.uint8))
+    return Centre(seen, flags.astype(np.uint8), towering(counts, lags) & seen)
 
 
 def _density(counts: FloatArray, lags: Lags, low: float, high: float) -> FloatArray:
@@ -188,11 +193,18 @@ def _peaks_at_zero(counts: FloatArray, lags: Lags, seen: Mask) -> Mask:
     return found
 
 
-def _reverse_peak(counts: FloatArray, lags: Lags) -> Mask:
-    """Cells of a strong synapse the other way. No shape fits it well enough to be subtracted."""
-    density = counts / lags.widths
-    level = np.median(density[:, np.abs(lags.centres) > 4], axis=1, keepdims=True)
+def towering(counts: FloatArray, lags: Lags) -> Mask:
+    """Cells after zero that hold far more than the flanks and their mirror image do.
+
+    No shape fits such a peak within its noise, so what a fit leaves of it means nothing.
+    """
+    level = np.median((counts / lags.widths)[:, np.abs(lags.centres) > 4], axis=1, keepdims=True)
     usual = np.maximum(level * lags.widths, counts[:, ::-1]) + 0.5
-    cells = (counts > 2 * usual + 6 * np.sqrt(usual)) & (lags.centres < 0)
+    return (counts > 2 * usual + 6 * np.sqrt(usual)) & (lags.centres > 0)
+
+
+def _reverse_peak(counts: FloatArray, lags: Lags) -> Mask:
+    """Cells of a strong synapse the other way, which cannot be subtracted."""
+    cells = towering(counts[:, ::-1], lags)[:, ::-1]
     cells = _with_rim(_with_rim(cells, lags), lags) & (lags.centres < 0)
     return cells & (cells @ lags.widths < 8)[:, None]

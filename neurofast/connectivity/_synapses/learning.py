@@ -26,11 +26,10 @@ def starting_prior(shapes: Shapes) -> ShapePrior:
     weight = 1 / (1 + (onset / _TYPICAL_DELAY) ** 2)
     weight *= np.where(_rebounds(shapes), 0.1, 1) / np.bincount(shapes.kinds, weight)[shapes.kinds]
     synapse = np.column_stack([0.6 * weight, 0.4 * weight * (width > _NARROWEST_TROUGH)])
-    n_shared = len(shapes.shared)
     return ShapePrior(
         stiffness=_normalised(BENDING_LAGS * (BENDING_LAGS > 2) + 0.5),
         synapse=_normalised(synapse),
-        shared=np.append(np.full(n_shared, 0.2 / n_shared), 0.8),
+        shared=np.append(0.2 * _normalised(shapes.shared_odds), 0.8),
         density=0.05,
         roughness=0.0,
     )

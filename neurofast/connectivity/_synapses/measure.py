@@ -45,7 +45,11 @@ def measure(model: PairModel, pair: Pairs, shape: FloatArray, chosen: IntArray) 
     profile = np.maximum(posterior @ shapes.forward, 0) * (seen & (lags.centres > 0)) + 1e-300
     area = np.cumsum(profile * lags.widths)
     window = (area > _TAIL * area[-1]) & (area - profile * lags.widths < (1 - _TAIL) * area[-1])
-    window &= seen
+    window = _joined(window & seen, pair.towers[0] & (sign > 0))
+    if (window & pair.towers[0]).any():
+        # The explanation was chosen to mend the shape's misfit. Choose it from the flanks alone.
+        rim = np.convolve(window, np.ones(3), "same") > 0
+        chosen = model.weigh(pair._replace(seen=pair.seen & ~rim)).chosen[0]
     others = chosen[1:][chosen[1:] >= 0]
     atoms, bending = (shapes.others[others], shapes.precisions[others]), BENDING_LAGS[chosen[0]]
 
@@ -81,6 +85,12 @@ def measure(model: PairModel, pair: Pairs, shape: FloatArray, chosen: IntArray) 
     return Peak(
         sign, onset, latency, width, excess, sd, window, core, core_excess, core_z, baseline, curve
     )
+
+
+def _joined(window: NDArray[np.bool_], towers: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """With the runs of towering cells that touch it."""
+    runs = np.cumsum(~(window | towers))
+    return window | (towers & np.isin(runs, runs[window]))
 
 
 def _grown(

@@ -14,7 +14,7 @@ from neurofast._core.threads import map_threads, single_threaded_blas
 from neurofast.connectivity._run.workers import Context, Job, Workers, vectors_of
 from neurofast.connectivity._synapses._counts import count_inputs
 from neurofast.connectivity._synapses._evidence import Atoms
-from neurofast.connectivity._synapses.artefacts import Artefact
+from neurofast.connectivity._synapses.artefacts import ONE_CELL, Artefact
 from neurofast.connectivity._synapses.calibration import NullTail
 from neurofast.connectivity._synapses.learning import (
     learn_background,
@@ -35,7 +35,6 @@ from neurofast.connectivity._synapses.source import PairSource
 
 PILOT_PAIRS, LEARNING_PAIRS = 300, 4000
 _PAIRS_PER_CALL, _LEARNING_ROUNDS = 128, 2
-_ONE_CELL = Artefact.DUPLICATE | Artefact.SPLIT
 _SCREEN_LEVEL, _FREE_PAIRS = 0.02, 500  # so many pairs are weighed however null they look
 _STRONG_REVERSE, _CENTRAL_Z, _CLEAR_LOG_FACTOR = 1e-5, 3.5, 5.0
 
@@ -54,6 +53,14 @@ class Findings(NamedTuple):
     flags: NDArray[np.uint8]
     testable: NDArray[np.bool_]  # two different units that both fired
     prior: ShapePrior
+
+
+def bytes_for_test(n_units: int, n_spikes: int, max_delay: float, n_threads: int) -> float:
+    """An upper estimate of the test's memory."""
+    n_atoms, n_pairs = 60 + 9000 * max_delay, n_units**2
+    weighed = min(n_pairs, 0.05 * n_pairs + 5000)
+    each_thread = 4e6 + 40 * n_atoms * n_units
+    return 30e6 + 16 * n_spikes + 200 * n_pairs + 8 * n_atoms * weighed + n_threads * each_thread
 
 
 def find_synapses(source: PairSource, fdr: float, workers: Workers, n_threads: int) -> Findings:
@@ -91,7 +98,7 @@ def find_synapses(source: PairSource, fdr: float, workers: Workers, n_threads: i
         log_p[post, pre] = tail.log_pvalues_of_odds((log_factor + odds)[post, pre], odds[testable])
 
     flags |= flags.T
-    log_p[flags & _ONE_CELL > 0] = 0
+    log_p[flags & ONE_CELL > 0] = 0
     zscore = np.where(excess < 0, -1, 1) * np.abs(ndtri_exp(log_p - math.log(2)))
     n_pre = np.maximum(counts, 1)
     delay, latency, width = timing * testable / 1000
@@ -146,7 +153,9 @@ def _learn_prior(
     best = np.argsort(log_p, kind="stable")[: min(PILOT_PAIRS // 2, (log_p < -5).sum())]
     pilot = np.union1d(sample, best)
     parts = [source.pairs(post[pilot[at]], pre[pilot[at]]) for at in _batches(pilot.size)]
-    sound = concatenate(parts).flags & _ONE_CELL == 0
+    whole = concatenate(parts)
+    sound = whole.flags & ONE_CELL == 0
+    fair = np.isin(pilot, sample) & ~whole.towers.any(axis=1)
     n_pairs = round(post.size * max(best.size, 1) / max((log_p < -5).sum(), 1))
     for _ in range(_LEARNING_ROUNDS):
         jobs = [(PairModel(shapes, prior), pairs) for pairs in parts]
@@ -154,8 +163,9 @@ def _learn_prior(
         learnt = learn_synapses(
             found.log_bayes_factor[sound], found.shape[sound], n_pairs, shapes, prior
         )
-        fair = Evidence._make(field[np.isin(pilot, sample)] for field in found)
-        prior = learn_background(fair, shapes, learnt)
+        prior = learnt
+        if fair.any():
+            prior = learn_background(Evidence._make(each[fair] for each in found), shapes, learnt)
     return prior
 
 
@@ -180,7 +190,7 @@ class _Weighed:
 
     def learn(self, some: IntArray, n_pairs: int) -> ShapePrior:
         """Learn the synapses' shapes from `some` pairs, and weigh all again with them."""
-        some = some[self.flags[some] & _ONE_CELL == 0]
+        some = some[self.flags[some] & ONE_CELL == 0]
         learnt = learn_synapses(
             self.log_factor[some], self.shape[some], n_pairs, self.source.shapes, self.prior
         )

@@ -21,6 +21,7 @@ class Pairs(NamedTuple):
     drive: FloatArray  # the log of the shape that is expected without a synapse
     inflation: FloatArray  # [pair, kind] of a score's variance, by bursts
     flags: NDArray[np.uint8]
+    towers: NDArray[np.bool_]  # the cells of a peak that anyone can see
 
     def take(self, index: IntArray | list[int]) -> "Pairs":
         return Pairs._make(field[index] for field in self)
@@ -66,15 +67,34 @@ class PairModel:
         self.shapes, self.fit = shapes, PairFit(shapes.lags.widths, shapes.lags.penalty)
         reverse = prior.synapse * prior.density / (1 - prior.density)
         shared = np.outer(prior.shared[:-1] / prior.shared[-1], [1, _SHARED_TROUGHS])
-        self._search = Search(
-            self.fit,
-            Atoms(shapes.forward, prior.synapse, shapes.free, prior.roughness),
+        others = (
             Atoms(shapes.forward[:, ::-1], reverse, shapes.free, 0),
             Atoms(shapes.shared, shared, shapes.precisions[len(shapes.forward) :], 0),
-            BENDING_LAGS,
-            prior.stiffness,
+        )
+        self._either_sign, self._peaks_only = (
+            Search(
+                self.fit,
+                Atoms(shapes.forward, prior.synapse * signs, shapes.free, prior.roughness),
+                *others,
+                BENDING_LAGS,
+                prior.stiffness,
+            )
+            for signs in ([1, 1], [1, 0])
         )
 
     def weigh(self, pairs: Pairs) -> Evidence:
+        """Beside a towering peak, a baseline that follows its rise would leave a false trough."""
+        tall = pairs.towers.any(axis=1)
+        if not tall.any():
+            return self._weigh(self._either_sign, pairs)
+        rest, peaks = np.flatnonzero(~tall), np.flatnonzero(tall)
+        both = concatenate([
+            self._weigh(self._either_sign, pairs.take(rest)),
+            self._weigh(self._peaks_only, pairs.take(peaks)),
+        ])  # fmt: skip
+        order = np.argsort(np.append(rest, peaks))
+        return Evidence._make(field[order] for field in both)
+
+    def _weigh(self, search: Search, pairs: Pairs) -> Evidence:
         inflation = pairs.inflation.take(self.shapes.kinds, axis=1)
-        return Evidence(*self._search.run(pairs.counts, pairs.seen, pairs.drive, inflation))
+        return Evidence(*search.run(pairs.counts, pairs.seen, pairs.drive, inflation))

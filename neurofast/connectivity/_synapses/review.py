@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neurofast._core.checks import FloatArray, IntArray
-from neurofast.connectivity._synapses.artefacts import Artefact
+from neurofast.connectivity._synapses.artefacts import ONE_CELL
 from neurofast.connectivity._synapses.measure import Peak, holds_in_both_halves, measure
 from neurofast.connectivity._synapses.pair_model import PairModel, Pairs
 from neurofast.connectivity._synapses.rivals import (
@@ -13,6 +13,7 @@ from neurofast.connectivity._synapses.rivals import (
     echo,
     share_explained,
     share_of_centre,
+    share_of_slope,
     share_recurring,
     share_shadowed,
 )
@@ -71,7 +72,7 @@ def _judge(
     source: PairSource, model: PairModel, one: Candidate, echoes: list[FloatArray], reflection: FloatArray
 ) -> Verdict:
     pair, log_factor, peak, lags = one.pair, one.log_factor, one.peak, source.lags
-    if pair.flags[0] & (Artefact.DUPLICATE | Artefact.SPLIT) or not _agrees(peak):
+    if pair.flags[0] & ONE_CELL or not _agrees(peak):
         return Verdict(-np.inf, peak, False)
     expected, claimed = np.sum([np.zeros(lags.widths.size), *echoes], axis=0), 0.0
     if echoes:
@@ -88,7 +89,12 @@ def _judge(
             hidden = discounted(float(evidence.log_bayes_factor[0]), share)
             if hidden > discounted(log_factor, claimed):
                 log_factor, peak, claimed = float(evidence.log_bayes_factor[0]), other, share
-    claimed = max(claimed, share_of_centre(pair, peak, lags), share_shadowed(reflection, peak))
+    claimed = max(
+        claimed,
+        share_of_centre(pair, peak, lags),
+        share_of_slope(pair, peak, lags),
+        share_shadowed(reflection, peak, lags),
+    )
     if discounted(log_factor, claimed) > 0:
         claimed = max(claimed, share_recurring(source, one.post, one.pre, peak))
     stable = holds_in_both_halves(source, one.post, one.pre, pair, peak)

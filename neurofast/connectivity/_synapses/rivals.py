@@ -17,8 +17,10 @@ _SLACK = 0.45  # a rival's claim is known to within this share of itself
 _ECHO_STEP = 0.1  # ms
 _RECURRENCE_REACH, _NEAREST_RECURRENCE = 520.0, 4.0  # ms
 _LEAST_RECURRENCE = 0.45
-_SHADOW, _NEEDLE_ECHO, _DISPLACED = 0.7, 0.2, 0.25
+_SHADOW, _NEEDLE_ECHO, _DISPLACED = 0.7, 0.2, 0.18
+_SLOPE = 0.1  # by which a baseline may change over a peak without suspicion
 # In milliseconds.
+_SETTLING = 10.0
 _MIRRORED_LAGS, _MIRRORED_WIDTH = 3.0, 1.5
 _SYNCHRONOUS_LAGS, _LONG_LOCKOUT, _RIM = 1.0, 1.25, 0.25
 
@@ -91,12 +93,27 @@ def share_recurring(source: PairSource, post: int, pre: int, peak: Peak) -> floa
     return share if share > _LEAST_RECURRENCE else 0.0
 
 
-def share_shadowed(reflection: FloatArray, peak: Peak) -> float:
+def share_shadowed(reflection: FloatArray, peak: Peak, lags: Lags) -> float:
     """Spikes that a synapse the other way evoked bring their cause's own future with them.
 
     That is only roughly the [cell] `reflection`, as not every spike is equally likely to evoke one.
     """
-    return float(_SHADOW * abs(reflection[peak.core].sum() / peak.core_excess))
+    usual = np.median(reflection / lags.widths) * (lags.widths @ peak.core)
+    return float(_SHADOW * max(abs(reflection[peak.core].sum()), abs(usual)) / abs(peak.core_excess))
+
+
+def share_of_slope(pair: Pairs, peak: Peak, lags: Lags) -> float:
+    """A trough beside synchrony may be only the foot of a central peak that is lopsided.
+
+    Inhibition passes, so the counts must climb out of it.
+    """
+    end = lags.edges[np.flatnonzero(peak.core)[-1] + 1]
+    later = pair.seen[0] & (lags.centres > end) & (lags.centres < end + _SETTLING)
+    if peak.sign > 0 or not pair.flags[0] & Artefact.SYNCHRONY or not later.any():
+        return 0.0
+    shape = lags.widths * np.exp(pair.drive[0])
+    reference = (1 + _SLOPE) * (pair.counts[0] @ later) * (shape @ peak.core) / (shape @ later)
+    return float((reference - peak.baseline[peak.core].sum()) / peak.core_excess)
 
 
 def share_of_centre(pair: Pairs, peak: Peak, lags: Lags) -> float:
@@ -109,9 +126,11 @@ def share_of_centre(pair: Pairs, peak: Peak, lags: Lags) -> float:
     level = np.median((counts / lags.widths)[np.abs(lags.centres) > 4])
     rim = lags.edges[np.flatnonzero(seen & (lags.centres >= 0))[0]]
     hidden = ~seen & (lags.centres < rim) & (lags.centres > -max(rim, 0.7))
-    moved = float((counts - level * lags.widths)[hidden].sum())
+    excess = (counts - level * lags.widths)[hidden]
+    moved = float(excess.sum())
+    shared = float(excess @ (signed_deviance(counts, level * lags.widths)[hidden] > 3))
     # Spikes that both units share echo through their bursts and refractory periods.
-    claimed = _NEEDLE_ECHO * max(moved, 0)
+    claimed = _NEEDLE_ECHO * max(moved, shared)
     if lags.edges[peak.core.argmax()] < rim + _RIM:
         # What a lockout hides can reappear at its rim, the more so if it is long.
         long = rim > _LONG_LOCKOUT and not seen[::-1][hidden].any()

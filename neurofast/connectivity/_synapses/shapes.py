@@ -41,9 +41,11 @@ KINDS = [
     Kind(0.2, 0, 0.9, 8),
     Kind(0.4, 0, 1.3),
     Kind(0.8, 0, 2.0),
+    Kind(1.5, 0, 3.6),
     Kind(0.35, 0, 2.3, 8, plateau=2.2),
     Kind(0.3, 1.5, 0.6),
     Kind(0.4, 4.0, 0.6),
+    Kind(0.6, 7.0, 0.6, 5),
     Kind(1.1, 1.5, 0.5),
     Kind(1.5, 4.0, 0.5),
     Kind(1.5, 4.0, 0.5, _REBOUND_LAG / 2, 0.9),
@@ -53,9 +55,12 @@ _SHARED = [
     *((0, width) for width in (0.1, 0.4, 0.8, 1.6, 3, 6)),
     *((centre, 0.6) for centre in (-0.5, 0.5)),
     *((centre, 0.12) for centre in (-0.5, -0.25, 0.25, 0.5)),
-    *((centre, 4) for centre in (-4, 4)),
+    *((centre, 4.5) for centre in (-4, 4)),
     *((centre, 16) for centre in range(-24, 25, 4)),
 ]
+# Hertz and phases of shared rhythms. A baseline that could follow a weak one would bend too easily.
+_RHYTHMS = [(hertz, quarter * np.pi / 2) for hertz in (30, 40, 52, 66) for quarter in range(4)]
+_RHYTHM_FADING = 60.0  # ms
 # Of their sizes, in log counts. Without a limit, a huge shared peak and a baseline that cancels
 # most of it could mimic any synapse.
 _SHARP_PRECISION, _BROAD_PRECISION = 4.0, 6.0
@@ -110,7 +115,14 @@ class Shapes:
         """[atom, cell]"""
         x = self._fine
         peaks = [np.exp(-np.abs(x - centre) / width) for centre, width in _SHARED]
-        return self._in_cells(np.array(peaks))
+        fading = np.exp(-np.abs(x) / _RHYTHM_FADING)
+        waves = [fading * np.cos(2e-3 * np.pi * hertz * x + phase) for hertz, phase in _RHYTHMS]
+        return self._in_cells(np.array(peaks + waves))
+
+    @cached_property
+    def shared_odds(self) -> FloatArray:
+        """[atom] how common each is, before any data."""
+        return np.repeat([1, 0.25], [len(_SHARED), len(_RHYTHMS)])
 
     @cached_property
     def others(self) -> FloatArray:
@@ -121,7 +133,7 @@ class Shapes:
     def precisions(self) -> FloatArray:
         """[atom] of the normal priors of the sizes of `others`, in log counts."""
         shared = [_BROAD_PRECISION if width > 10 else _SHARP_PRECISION for _, width in _SHARED]
-        return np.append(self.free, shared)
+        return np.concatenate([self.free, shared, [_BROAD_PRECISION] * len(_RHYTHMS)])
 
     @cached_property
     def free(self) -> FloatArray:

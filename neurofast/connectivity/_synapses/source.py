@@ -74,14 +74,14 @@ class PairSource:
         drive = np.zeros_like(counts)
         if self.drive:
             drive[:] = [self.drive(i, j, self.lags) for i, j in both]
-        seen, flags = inspect_centre(
+        seen, flags, towers = inspect_centre(
             counts / np.exp(drive),
             self.lags,
             1000 * self.dead_time * self.locked[post, pre],
             np.minimum(self.counts[post], self.counts[pre]),
             np.minimum(self.refractory[post], self.refractory[pre]),
         )
-        return Pairs(counts, seen, drive, self.inflation(post, pre), flags)
+        return Pairs(counts, seen, drive, self.inflation(post, pre), flags, towers)
 
 
 def _locked_pairs(
@@ -114,7 +114,7 @@ def _locked_pairs(
 
 def _neighbours(spikes: SpikeTrains) -> NDArray[np.bool_]:
     """[unit, unit] pairs that may be close enough to hide each other's spikes."""
-    info, squares = getattr(spikes, "info", {}), np.zeros((spikes.n_units,) * 2)
+    info, squares = spikes.info, np.zeros((spikes.n_units,) * 2)
     for name in [name for name in "xyz" if name in info] or {"depth"} & set(info):
         if np.issubdtype(info[name].dtype, np.number):
             squares += np.nan_to_num(np.subtract.outer(info[name], info[name]) ** 2)

@@ -4,10 +4,18 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
-from neurofast import SpikeTrains
+from neurofast import ConnectivityGLM, SpikeTrains
 from neurofast.connectivity import simulate_network
 
 BIN = 0.001
+
+
+def tested(spikes, **options):
+    """The synapse test beside the cheapest fit, on which it does not depend."""
+    return ConnectivityGLM(0.1, [0.1], "ridge", n_jobs=1, **options).fit(spikes)
+
+
+tested.__test__ = False
 
 
 def _smooth_noise(rng, n_bins, tau):
@@ -58,3 +66,37 @@ def transmitting_pair(probability, delay, duration, seed, rate=10):
     evoked = pre[rng.random(pre.size) < probability]
     evoked = evoked + delay + rng.gamma(2, 0.0006, evoked.size)
     return SpikeTrains([pre, np.append(post, evoked[evoked < duration])], 0, duration)
+
+
+def refractory_train(rng, rate, duration, period=0.002):
+    times = np.cumsum(period + rng.exponential(1 / rate - period, int(1.2 * rate * duration) + 20))
+    return times[times < duration]
+
+
+def relays(probability, latency, jitter, duration, seed, rate=10):
+    """Separate pairs: unit 2k + 1 repeats a share of unit 2k's spikes, with Gaussian timing.
+
+    The first three arguments broadcast to one value for each pair.
+    """
+    rng, trains = np.random.default_rng(seed), []
+    for share, mean, sd in np.broadcast(probability, latency, jitter):
+        pre, post = rng.uniform(0, duration, (2, int(rate * duration)))
+        evoked = pre[rng.random(pre.size) < share]
+        evoked = evoked + rng.normal(mean, sd, evoked.size)
+        trains += [pre, np.append(post, evoked[(evoked > 0) & (evoked < duration)])]
+    return SpikeTrains(trains, 0, duration)
+
+
+def forward(matrix):
+    """The entries of a [post, pre] result that belong to the synapses of `relays`."""
+    return matrix[1::2, ::2].diagonal().T
+
+
+def periodic_drive(hertz, jitter, n_units, duration, seed):
+    """Unconnected units that each lock half of their spikes to a phase of one clock."""
+    rng, trains = np.random.default_rng(seed), []
+    for phase in rng.random(n_units):
+        cycles = rng.integers(1, int(hertz * duration) - 2, 6 * duration)
+        locked = (cycles + phase) / hertz + rng.normal(0, jitter, cycles.size)
+        trains.append(np.append(locked, rng.uniform(0, duration, cycles.size)))
+    return SpikeTrains(trains, 0, duration)

@@ -1,79 +1,120 @@
-"""The synapse test's compiled steps for each pair, against NumPy."""
+"""The synapse test's compiled steps, against NumPy."""
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from scipy.signal import lfilter
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import logsumexp
 
-from neurofast.connectivity._synapses._effect import Effects
-from neurofast.connectivity._synapses._evidence import misfit
-from neurofast.connectivity._synapses.baselines import baselines
-from neurofast.connectivity._synapses.roots import MEANS, ROOTS, stabilise
-from neurofast.connectivity._synapses.shapes import Shapes
+from neurofast.connectivity._synapses._counts import count_inputs, count_pair
+from neurofast.connectivity._synapses._evidence import TYPICAL_Z, Atoms, PairFit, Search
+from neurofast.connectivity._synapses.calibration import NullTail, whitened_atoms
+from neurofast.connectivity._synapses.clock import Ticks
+from neurofast.connectivity._synapses.learning import starting_prior
+from neurofast.connectivity._synapses.shapes import BENDING_LAGS, shapes_for
 
-SHAPES, NETWORK_PRECISION = Shapes(0.001, 0.01), 2.0
-
-
-def mean_count(root):
-    return np.where(root < ROOTS[-1], np.interp(root, ROOTS, MEANS), (root**2 - 1) / 4)
-
-
-def plain_effect(observed, inflation, model, r, u, chosen):
-    """The four results for one pair, and whether its synapse counts as strong."""
-    stiffness, atom, *others = chosen
-    others = [model.atoms[other] * (other >= 0) for other in others] + [u]
-
-    def regress(forms, precision, kept):
-        columns = np.vstack([forms @ model.modes, *others])
-        prior = np.diag([precision] * len(forms) + [1e-6, 1e-6, NETWORK_PRECISION])
-        covariance = np.linalg.inv(columns * kept @ columns.T + prior)
-        sizes = covariance @ (columns * kept @ r)
-        return sizes[: len(forms)], covariance[0, 0], kept * (r - sizes @ columns)
-
-    synapse = SHAPES.atoms[atom] * model.seen
-    forms = synapse[None]
-    sizes, variance, left = regress(forms, 1e-6, model.kept[stiffness])
-    if strong := sizes[0] ** 2 > 64 * variance:
-        moved = [np.roll(synapse, lags) for lags in (-1, 0, 1)]
-        forms = np.array([*moved, synapse**2, lfilter([0, 0.5], [1, -0.5], synapse)])
-        forms[:, : synapse.size // 2] = 0
-        sizes, _, left = regress(forms, 1e-3, model.kept[min(stiffness, 3)])
-    fitted = stabilise(observed) - model.modes @ left
-    baseline, fitted = mean_count(fitted - sizes @ forms * model.seen), mean_count(fitted)
-    core = synapse > 0.2 * synapse.max()
-    excess = (np.where(core, observed, fitted) - baseline)[synapse > 0].sum()
-    counted = np.maximum(observed, baseline)[core].sum() + 1
-    spread = np.sqrt(counted * variance * inflation[atom] + (0.07 * excess) ** 2)
-    return baseline, fitted, excess, spread, strong
+SHAPES = shapes_for(1 / 30_000, 0.01)
+LAGS = SHAPES.lags
+trains = st.lists(st.integers(0, 4000), max_size=40).map(lambda t: np.array(sorted(t), np.int64))
 
 
-@pytest.mark.parametrize("blind", [0, 2])
-def test_effects_match_numpy(blind):
-    rng, model, n = np.random.default_rng(0), baselines(SHAPES, blind), 40
-    chosen = rng.integers([0, 0, -1, -1], [7, SHAPES.n_forward, *[len(SHAPES.atoms)] * 2], (n, 4))
-    chosen[:, 2:][(chosen[:, 2:] < SHAPES.n_forward)] = -1
-    peaks = rng.choice([0, 5], (n, 1)) * SHAPES.atoms[chosen[:, 1]].clip(0)
-    observed = rng.poisson(np.geomspace(0.05, 500, n)[:, None] * (1 + peaks)).astype(float)
-    r = stabilise(observed) @ model.modes
-    u, inflation = rng.normal(size=r.shape), rng.uniform(1, 2, (n, SHAPES.n_forward))
-
-    effects = Effects(SHAPES, model, ROOTS, MEANS, NETWORK_PRECISION)
-    found = effects.fit(observed, stabilise(observed), inflation, r, u, chosen)
-    pairs = zip(observed, inflation, [model] * n, r, u, chosen, strict=True)
-    *expected, strong = zip(*(plain_effect(*pair) for pair in pairs), strict=True)
-    assert 3 < sum(strong) < n - 3
-    for ours, plain in zip(found, expected, strict=True):
-        assert_allclose(ours, plain, rtol=1e-6, atol=1e-6)
+def plain_counts(pre, post):
+    lags = np.subtract.outer(post, pre).ravel()
+    inside = lags[np.abs(lags) <= LAGS.reach]
+    return np.bincount(LAGS.cell_of[inside + LAGS.reach], minlength=LAGS.sizes.size)
 
 
-def test_misfit_matches_numpy():
-    rng = np.random.default_rng(0)
-    scores, predicted = rng.normal(0, 5, (2, 6, 11)).astype(np.float32)
-    variance, needle = np.append(1e-5, rng.uniform(0.1, 1, 10)), np.arange(6) % 2 == 0
-    scale = np.sqrt(np.maximum(variance, 1e-3))
-    forward, reverse = np.split((scores / scale)[:, :8], 2, axis=1)
-    network = (predicted / scale)[:, :4]
-    network *= np.where(forward * network > 0, 0.4, 0.15)
-    mirror = 0.4 * reverse * (needle[:, None] & (forward * reverse > 0))
-    expected = network**2 + mirror**2 + (0.04 * np.abs(reverse).max(axis=1, keepdims=True)) ** 2
-    assert_allclose(misfit(scores, predicted, variance, needle, 4), expected)
+@given(st.lists(trains, min_size=1, max_size=4))
+def test_counts_match_numpy(units):
+    wanted = [plain_counts(pre, units[0]) for pre in units]
+    assert_array_equal([count_pair(pre, units[0], LAGS.cell_of) for pre in units], wanted)
+    stream = Ticks(units, LAGS.tick, 0.0).stream()
+    assert_array_equal(count_inputs(*stream, len(units), units[0], LAGS.cell_of), wanted)
+
+
+def dense_fit(counts, seen, atoms, precisions, bending):
+    """The mean counts, the columns, and the inverse Hessian of the penalised Poisson fit."""
+    n, exposure = counts.size, seen * LAGS.widths
+    density = (counts @ seen + 0.5) / exposure.sum()
+    counts = seen * counts + 0.5 * exposure / exposure.sum()
+    columns, penalty = np.hstack([np.eye(n), atoms.T]), np.diag(np.append(np.zeros(n), precisions))
+    penalty[:n, :n] = density * bending**4 * LAGS.curvature
+    weights = np.zeros(len(penalty))
+    for _ in range(60):
+        mean = density * LAGS.widths * np.exp(columns @ weights)
+        inverse = np.linalg.inv(columns.T * (seen * mean) @ columns + penalty)
+        weights += 0.5 * inverse @ (columns.T @ (counts - seen * mean) - penalty @ weights)
+    return mean, columns, inverse
+
+
+def bayes_factors(squares, signs, weights):
+    density = 4 * TYPICAL_Z / np.pi * squares / (squares + TYPICAL_Z**2) ** 2
+    return np.where(signs > 0, *weights.T) * density * np.sqrt(2 * np.pi) * np.exp(squares / 2)
+
+
+def deviances(score, variance, second, third, inflation):
+    t = score * third / (second * np.sqrt(variance * second))
+    return score**2 / variance / inflation * 2 * ((1 + t) * np.log1p(t) - t) / t**2
+
+
+@pytest.mark.parametrize("n_atoms", [0, 2])
+@pytest.mark.parametrize("bending", [14, 2.7])
+def test_the_baseline_matches_a_dense_fit(n_atoms, bending):
+    rng, atoms = np.random.default_rng(0), SHAPES.shared[[3, 20]][:n_atoms]
+    counts = rng.poisson(2000 * LAGS.widths * np.exp(0.5 * atoms.sum(axis=0))).astype(float)
+    window, precisions = (LAGS.centres > 1) & (LAGS.centres < 3), np.full(n_atoms, 4.0)
+    found, variance = PairFit(LAGS.widths, LAGS.penalty).without(
+        counts, ~window, 0 * counts, atoms, precisions, bending, 1.0 * window
+    )
+    mean, columns, inverse = dense_fit(counts, ~window, atoms, precisions, bending)
+    assert_allclose(found, mean, rtol=2e-3)
+    slope = columns.T @ (window * mean)
+    assert variance == pytest.approx(slope @ inverse @ slope, rel=0.01)
+
+
+def test_the_search_matches_numpy_where_only_a_synapse_can_explain(simd):
+    rng, prior, atoms = np.random.default_rng(1), starting_prior(SHAPES), SHAPES.forward
+    counts = rng.poisson(4000 * LAGS.widths * (1 + 0.06 * atoms[30])).astype(float)
+    seen, inflation = np.abs(LAGS.centres) > 0.3, rng.uniform(1, 1.5, len(atoms))
+    never = Atoms(atoms, 0 * prior.synapse, SHAPES.free, 0)
+    forward = Atoms(atoms, prior.synapse, SHAPES.free, 0.002)
+    search = Search(PairFit(LAGS.widths, LAGS.penalty), forward, never, never, np.array([8.0]), [1])
+    evidence, _, shape, _, _ = search.run(counts[None], seen[None], 0 * counts[None], inflation[None])
+
+    mean, _, inverse = dense_fit(counts, seen, atoms[:0], [], 8.0)
+    mean *= seen
+    score, second = atoms @ (seen * counts - mean), atoms**2 @ mean
+    variance = second - ((atoms * mean) @ inverse * (atoms * mean)).sum(axis=1)
+    squares = deviances(score, variance, second, atoms**3 @ mean, inflation + 0.002 * second**0.5)
+    factors = bayes_factors(squares, score, prior.synapse)
+    assert 1 < factors.sum() < 1e5
+    assert evidence[0, 1, 0] - evidence[0, 0, 0] == pytest.approx(np.log(factors.sum()), abs=0.1)
+    assert_allclose(shape[0].sum(axis=1), factors / factors.sum(), atol=0.01)
+
+
+def test_the_screen_matches_numpy(simd):
+    rng, weights = np.random.default_rng(2), np.random.default_rng(3).dirichlet(np.ones(22))
+    weights, kinds = weights.reshape(11, 2), rng.integers(0, 3, 11)
+    scores, levels = rng.normal(0, 9, (2, 5, 11)).astype(np.float32)
+    levels, moments, inflation = levels**2 + 20, rng.uniform(0.5, 1, (4, 11)), 1 + rng.random((5, 3))
+    found = Atoms(np.ones((11, 4)), weights, np.ones(11), 0).screen(
+        scores, levels, moments, kinds, inflation
+    )
+    powers = [levels * moments[k] for k in (0, 2, 3)]
+    factors = bayes_factors(deviances(scores, *powers, inflation[:, kinds]), scores, weights)
+    assert_allclose(found[0], np.log(factors.sum(axis=1)), atol=1e-3)
+    assert_array_equal(found[1], factors.argmax(axis=1))
+    excess = (factors * scores * moments[1] / moments[0]).sum(axis=1) / factors.sum(axis=1)
+    assert_allclose(found[2], excess, rtol=1e-3)
+
+
+def test_pvalues_match_plain_monte_carlo():
+    prior, rng, factors = starting_prior(SHAPES), np.random.default_rng(1), []
+    for bending, share in zip(BENDING_LAGS, prior.stiffness, strict=True):
+        atoms = whitened_atoms(SHAPES, bending)
+        z = rng.normal(size=(int(40_000 * share), atoms.shape[1])) @ atoms.T
+        factors.append(logsumexp(np.log(bayes_factors(z**2, z, prior.synapse) + 1e-300), axis=1))
+    pvalues = np.exp(NullTail(SHAPES, prior).log_pvalues(np.concatenate(factors)))
+    for level in (0.5, 0.05, 0.003):
+        assert (pvalues < level).mean() == pytest.approx(level, rel=0.25)

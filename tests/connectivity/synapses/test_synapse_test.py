@@ -1,68 +1,12 @@
+"""What the test finds, and what it must not."""
+
 import numpy as np
 import pytest
-from scipy.special import logsumexp
 
 from neurofast import ConnectivityGLM, SpikeTrains
-from neurofast.connectivity._synapses._evidence import TYPICAL_Z, Search
-from neurofast.connectivity._synapses.baselines import BENDING_LAGS, baselines
-from neurofast.connectivity._synapses.calibration import log_pvalues
-from neurofast.connectivity._synapses.learning import starting_prior
-from neurofast.connectivity._synapses.shapes import Shapes
+from neurofast.connectivity._synapses.clock import FINEST_TICK, find_tick
 from tests.connectivity.synapses import scenarios
-
-SHAPES = Shapes(0.001, 0.02)
-
-
-def bayes_factors(z, weights):
-    density = 4 * TYPICAL_Z / np.pi * z**2 / (z**2 + TYPICAL_Z**2) ** 2
-    return np.where(z > 0, *weights.T) * density * np.sqrt(2 * np.pi) * np.exp(z**2 / 2)
-
-
-def test_search_matches_numpy_with_one_shared_atom(simd):
-    rng = np.random.default_rng(0)
-    atoms = rng.normal(size=(7, 30))
-    residuals = rng.normal(size=(4, 30)) + 0.6 * atoms[6] + 0.4 * atoms[1]
-    weights = np.vstack([rng.dirichlet(np.ones(6)).reshape(3, 2), np.zeros((3, 2)), [[0.3, 0]]])
-    search = Search((atoms @ atoms.T)[None], weights, 3)
-    scores = (residuals @ atoms.T)[None].astype(np.float32)
-    evidence, _, posterior, _, _ = search.run(np.zeros((1, 4)), scores, 0 * scores, np.ones((4, 3)))
-
-    def factors(candidates, prior):
-        return bayes_factors(residuals @ candidates.T / np.linalg.norm(candidates, axis=1), prior)
-
-    shared = factors(atoms[6:], weights[6:])
-    beyond_shared = atoms[:3] - np.outer(atoms[:3] @ atoms[6], atoms[6]) / (atoms[6] @ atoms[6])
-    synapse = factors(atoms[:3], weights[:3]) + shared * factors(beyond_shared, weights[:3])
-    np.testing.assert_allclose(np.exp(evidence[:, 0]), 1 + shared, rtol=1e-5)
-    np.testing.assert_allclose(np.exp(evidence[:, 1, 0]), synapse.sum(axis=1), rtol=1e-5)
-    np.testing.assert_allclose(
-        posterior.sum(axis=2), synapse / synapse.sum(axis=1)[:, None], atol=1e-5
-    )
-
-
-@pytest.mark.parametrize("blind", [0, 2])
-def test_baselines_match_a_dense_penalised_fit(blind):
-    model, n = baselines(SHAPES, blind), SHAPES.lags.size
-    differences, weights = np.diff(np.eye(n), 2, axis=0), np.diag(model.seen.astype(float))
-    penalty = (BENDING_LAGS[3] / 0.001) ** 4 * differences.T @ differences
-    projection = weights - weights @ np.linalg.solve(weights + penalty, weights)
-    np.testing.assert_allclose(model.gram[3], SHAPES.atoms @ projection @ SHAPES.atoms.T, atol=1e-8)
-
-
-def test_pvalues_match_plain_monte_carlo():
-    prior, model, rng = starting_prior(SHAPES), baselines(SHAPES, 0), np.random.default_rng(1)
-    factors = []
-    for kept, share in zip(model.kept, prior.stiffness, strict=True):
-        atoms = model.atoms[: SHAPES.n_forward] * np.sqrt(kept)
-        z = (
-            rng.normal(size=(int(40_000 * share), kept.size))
-            @ atoms.T
-            / np.linalg.norm(atoms, axis=1)
-        )
-        factors.append(logsumexp(np.log(bayes_factors(z, prior.synapse)), axis=1))
-    pvalues = np.exp(log_pvalues(np.concatenate(factors), SHAPES, prior))
-    for level in (0.5, 0.05, 0.003):
-        assert (pvalues < level).mean() == pytest.approx(level, rel=0.25)
+from tests.connectivity.synapses.scenarios import forward, relays, tested
 
 
 def test_a_network_is_found_with_its_signs(network, fitted):
@@ -78,9 +22,9 @@ def test_common_input_is_not_called(kind):
 
 
 @pytest.mark.parametrize("kind", ["chain", "fork"])
-def test_an_indirect_pair_is_not_called(kind):
-    # In this chain, a few coincident spikes drive the model's rate far beyond any neuron's.
-    spikes, indirect = scenarios.motif(kind, 900, seed=105)
+@pytest.mark.parametrize("seed", [105, 13])
+def test_an_indirect_pair_is_not_called(kind, seed):
+    spikes, indirect = scenarios.motif(kind, 900, seed)
     net = ConnectivityGLM().fit(spikes)
     assert net.connections_[indirect] == 0 and np.abs(net.connections_).sum() == 2
 
@@ -108,18 +52,71 @@ def test_no_connection_differs_from_too_few_spikes():
     assert few.undetermined_[1, 0] and not many.undetermined_[1, 0]
 
 
-@pytest.mark.parametrize(
-    ("dead_time", "electrodes"), [(0.001, [4, 4]), (0.001, None), (0.002, None), (0.0003, None)]
-)
-def test_dead_time_is_not_inhibition_and_hides_no_synapse(dead_time, electrodes):
-    pre, post = scenarios.transmitting_pair(0.05, 0.004, 600, seed=1, rate=30)
-    after = np.clip(np.searchsorted(pre, post), 1, pre.size - 1)
-    apart = np.minimum(np.abs(pre[after] - post), np.abs(post - pre[after - 1])) > dead_time
-    net = ConnectivityGLM().fit(SpikeTrains([pre, post[apart]], electrodes=electrodes))
-    assert net.connections_.tolist() == [[0, 0], [1, 0]]
+@pytest.mark.parametrize("jitter", [0.00005, 0.00025, 0.0006, 0.0015])
+def test_a_stronger_synapse_keeps_its_sign_and_its_direction(jitter):
+    strengths = np.array([0.04, 0.1, 0.3, 0.6, 0.9])
+    spikes = relays(strengths, 0.0012 + 2 * jitter, jitter, 500, seed=0)
+    net = tested(spikes)
+    assert (forward(net.connections_) == 1).all() and np.count_nonzero(net.connections_) == 5
+    assert (forward(net.zscore_)[1:] > min(forward(net.zscore_)[0], 8)).all()
+    np.testing.assert_allclose(forward(net.effect_), strengths, rtol=0.1, atol=0.01)
+    for pair in net.correlograms(spikes):
+        after = pair.lags > 0
+        drawn = (pair.counts - pair.baseline)[after].sum() / spikes.counts[pair.edge["pre"]]
+        assert drawn == pytest.approx(pair.edge["effect"], rel=0.15, abs=0.02)
 
 
-def test_events_detected_in_both_units_are_not_a_synapse():
-    pre, post = scenarios.common_input("bursts", 2, 600, seed=2)
-    copies = pre[::4] + np.random.default_rng(0).normal(0.0001, 0.0001, pre[::4].size)
-    assert not ConnectivityGLM().fit([pre, np.append(post, copies)]).connections_.any()
+def test_latency_and_width_are_those_of_the_peak():
+    latency, jitter = np.array([[0.0007, 0.0015, 0.006, 0.019], [4e-5, 1e-4, 4e-4, 8e-4]])
+    net = tested(relays(0.08, latency, jitter, 600, seed=1))
+    assert (forward(net.connections_) == 1).all()
+    np.testing.assert_allclose(forward(net.latency_), latency, atol=0.0001, rtol=0.03)
+    np.testing.assert_allclose(forward(net.width_), 2.355 * jitter, atol=0.0001, rtol=0.3)
+
+
+def test_the_test_does_not_depend_on_the_bins():
+    spikes = relays([0.02, 0.05], 0.002, 0.0002, 100, seed=2)
+    fine, coarse = (ConnectivityGLM(size).fit(spikes) for size in (0.001, 0.2))
+    assert np.array_equal(fine.zscore_, coarse.zscore_) and fine.connections_.any()
+
+
+def test_max_delay_bounds_the_search():
+    spikes = relays([0.05, 0.05], [0.002, 0.03], 0.0005, 300, seed=3)
+    found = [forward(tested(spikes, max_delay=limit).connections_) for limit in (0.02, 0.04)]
+    assert np.array_equal(found, [[1, 0], [1, 1]])
+
+
+@pytest.mark.parametrize("tick", [1 / 30_000, 1 / 24414.0625, 1e-4, 0.0005, 0.001, 0.002])
+def test_a_coarse_clock_makes_no_comb(tick):
+    exact = relays([0.05, 0, 0, 0], 0.003, 0.0003, 400, seed=4, rate=25)
+    spikes = SpikeTrains([5.123 + tick * np.floor(train / tick) for train in exact])
+    assert find_tick(spikes) == pytest.approx(tick, rel=1e-6) and find_tick(exact) == FINEST_TICK
+    assert tested(spikes).edges()[["pre", "post", "sign"]].tolist() == [(0, 1, 1)]
+
+
+@pytest.mark.parametrize(("hertz", "jitter"), [(70, 0.001), (120, 0.0005), (10, 0.001)])
+def test_a_periodic_drive_is_no_synapse(hertz, jitter):
+    assert not tested(scenarios.periodic_drive(hertz, jitter, 8, 300, seed=0)).connections_.any()
+
+
+def test_a_synapse_that_fades_does_not_hold_in_both_halves():
+    steady, gone = (relays([0.06, share], 0.002, 0.0004, 300, seed) for share, seed in [(0.1, 5), (0, 6)])
+    net = tested([np.append(a, b + 300) for a, b in zip(steady, gone, strict=True)])
+    assert forward(net.connections_).all() and forward(net.both_halves_).tolist() == [True, False]
+
+
+def test_outputs_of_both_signs_are_reported():
+    pre, excited = relays(0.1, 0.002, 0.0004, 400, seed=7, rate=20)
+    other = np.sort(np.random.default_rng(0).uniform(0, 400, 10_000))
+    since = other - pre[np.searchsorted(pre, other) - 1]
+    net = tested([pre, excited, other[(since < 0.001) | (since > 0.005)]])
+    np.testing.assert_array_equal(net.sign_agreement_, [0.5, np.nan, np.nan])
+    assert net.units()[0].tolist() == (0, 1, 1, 0.5, 0)
+    assert net.edges()["pre_sign_agreement"].tolist() == [0.5, 0.5]
+
+
+@pytest.mark.parametrize("trains", [[[0.5]], [[0.5], []], [[0.1, 0.2], [0.1, 0.2]], [[1, 2], [9e3]]])
+def test_next_to_no_spikes_give_no_call(trains):
+    net = tested(SpikeTrains(trains, 0, max(map(max, filter(None, trains))) + 1))
+    assert not net.connections_.any() and np.isfinite(net.effect_interval_).all()
+    assert net.undetermined_.sum() == len(trains) * (len(trains) - 1)

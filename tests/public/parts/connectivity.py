@@ -31,6 +31,8 @@ ARGUMENTS = {
     "ConnectivityGLM.edges": {},
     "ConnectivityGLM.to_pandas": {},
     "ConnectivityGLM.plot_pair": {"spikes": TRAINS, "pre": 0, "post": 1},
+    "ConnectivityGLM.plot_pairs": {"spikes": TRAINS, "pairs": [(0, 1)], "max_pairs": 1},
+    "ConnectivityGLM.correlograms": {"spikes": TRAINS, "pairs": [(0, 1)]},
     "ConnectivityGLM.plot_responses": {"units": FIVE[:1]},
     "ConnectivityGLM.predict": {"spikes": TRAINS},
     "ConnectivityGLM.response": {"lags": GRID},

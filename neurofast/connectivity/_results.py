@@ -1,0 +1,269 @@
+"""What a fitted network is read through: its tables and its figures."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils.validation import check_is_fitted
+
+from neurofast._core.checks import FloatArray, IntArray, flag, whole_number
+from neurofast._core.extras import require
+from neurofast._core.trains import positions
+from neurofast._saving import Estimator
+from neurofast.connectivity import _calls, _equations, _plot, _plot_pairs
+from neurofast.connectivity._edges import directed_graph, edge_table, ranked_pairs, structured
+from neurofast.connectivity._synapses.correlogram import Correlogram
+from neurofast.io import as_spike_trains
+from neurofast.spikes import SpikeTrains
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_LARGEST_GALLERY = 200
+
+
+class NetworkResults(Estimator):
+    """The methods of `ConnectivityGLM` that only read a fit."""
+
+    ids_: NDArray[Any]
+    taus_: FloatArray
+    coef_: FloatArray
+    efficacy_: FloatArray
+    connections_: NDArray[np.int8]
+    unit_info_: dict[str, NDArray[Any]]
+    effect_interval_: FloatArray
+    artefacts_: dict[str, NDArray[np.bool_]]
+    _test_: dict[str, Any]
+
+    @property
+    def sign_agreement_(self) -> FloatArray:
+        """For each unit, the share of its outputs that have its commoner sign; NaN without any."""
+        return _calls.sign_agreement(self.connections_)
+
+    def response(self, lags: ArrayLike) -> FloatArray:
+        """Give the change of each unit's log rate after a spike of each unit.
+
+        Parameters
+        ----------
+        lags : array_like
+            Seconds after the spike.
+
+        Returns
+        -------
+        ndarray [post, pre, lag]
+            The paper's response function ρ, its equation (11).
+        """
+        check_is_fitted(self)
+        return _equations.response_function(self.coef_, self.taus_, lags)
+
+    def edges(self, *, all_pairs: bool = False) -> NDArray[Any]:
+        """List the connections, strongest first.
+
+        Parameters
+        ----------
+        all_pairs : bool, default False
+            List every ordered pair, called or not, with the column `undetermined` too.
+
+        Returns
+        -------
+        structured ndarray
+            The ids `pre` and `post`, `sign` and `efficacy`. The synapse test adds `zscore`,
+            `pvalue`, `delay`, `effect`, `effect_lower`, `effect_upper`, `latency`, `width`,
+            `both_halves`, the four `artefacts_`, and `pre_sign_agreement`. What the recording
+            knew of its units follows, as in `pre_depth` and `post_depth`.
+        """
+        check_is_fitted(self)
+        matrices = self._matrices(flag(all_pairs, "all_pairs"))
+        return edge_table(self.ids_, matrices, self.unit_info_, *ranked_pairs(matrices, all_pairs))
+
+    def units(self) -> NDArray[Any]:
+        """List the units, with their calls.
+
+        Returns
+        -------
+        structured ndarray
+            `unit`, `excitatory_outputs`, `inhibitory_outputs`, `sign_agreement` and `inputs`,
+            and then what the recording knew of each unit. A neuron's outputs should agree in
+            sign, so check the calls of a unit whose `sign_agreement` is below 1.
+        """
+        check_is_fitted(self)
+        columns = {
+            "unit": self.ids_,
+            "excitatory_outputs": (self.connections_ > 0).sum(axis=0),
+            "inhibitory_outputs": (self.connections_ < 0).sum(axis=0),
+            "sign_agreement": self.sign_agreement_,
+            "inputs": (self.connections_ != 0).sum(axis=1),
+        }
+        return structured(columns | {k: v for k, v in self.unit_info_.items() if k not in columns})
+
+    def to_pandas(self, *, all_pairs: bool = False) -> Any:
+        """Give `edges` as a DataFrame.
+
+        Parameters
+        ----------
+        all_pairs : bool, default False
+            List every ordered pair, called or not.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each connection or pair, strongest first.
+        """
+        return require("pandas", "tables").DataFrame(self.edges(all_pairs=all_pairs))
+
+    def to_networkx(self) -> Any:
+        """Give the network as a graph.
+
+        Returns
+        -------
+        networkx.DiGraph
+            All units with the columns of `units`, and the calls with those of `edges`.
+        """
+        return directed_graph(self.units(), self.edges())
+
+    def correlograms(self, spikes: Any, pairs: Any = None) -> list[Correlogram]:
+        """Count the correlograms of some pairs, with the test's baseline and synapse.
+
+        Parameters
+        ----------
+        spikes : SpikeTrains or convertible
+            A recording of the fitted units.
+        pairs : sequence of (pre, post), optional
+            Ids, or rows of `edges`. By default every call, strongest first.
+
+        Returns
+        -------
+        list of Correlogram
+            One for each pair, in order.
+        """
+        spikes = self._same_units(spikes)
+        if not hasattr(self, "_test_"):
+            raise ValueError("Correlograms need a fit with detection='test'.")
+        matrices = self._matrices(all_pairs=True)
+        post, pre = ranked_pairs(matrices, False) if pairs is None else self._positions(pairs)
+        table = edge_table(self.ids_, matrices, self.unit_info_, post, pre)
+        edges = [dict(zip(table.dtype.names or (), row, strict=True)) for row in table.tolist()]
+        chosen = list(zip(post.tolist(), pre.tolist(), edges, strict=True))
+        return list(_calls.correlograms(self._test_, spikes, chosen, None)) if chosen else []
+
+    def plot(self) -> "Figure":
+        """Draw the matrix of connections, and the response functions of the strongest.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure.
+        """
+        check_is_fitted(self)
+        edges = self.edges(all_pairs=not self.connections_.any())
+        return _plot.plot_network(self._network_view(), edges)
+
+    def plot_responses(self, units: Any = None) -> "Figure":
+        """Draw the response functions among some units, as a grid.
+
+        Parameters
+        ----------
+        units : sequence, optional
+            Up to 20 ids; by default the first six.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure.
+        """
+        check_is_fitted(self)
+        chosen = self.ids_[:6] if units is None else units
+        return _plot.plot_responses(self._network_view(), positions(self.ids_, chosen))
+
+    def plot_pair(self, spikes: Any, pre: Any, post: Any, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw one pair's correlogram, with the test's baseline and synapse.
+
+        Parameters
+        ----------
+        spikes : SpikeTrains or convertible
+            A recording of the fitted units.
+        pre, post : int or str
+            The ids of two units.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+        """
+        return _plot_pairs.plot_pair(self.correlograms(spikes, [(pre, post)])[0], ax)
+
+    def plot_pairs(self, spikes: Any, pairs: Any = None, *, max_pairs: int = 30) -> "Figure":
+        """Draw a gallery of correlograms, each with its verdict and its flags.
+
+        Parameters
+        ----------
+        spikes : SpikeTrains or convertible
+            A recording of the fitted units.
+        pairs : sequence of (pre, post), optional
+            Ids, or rows of `edges`. By default the calls, strongest first.
+        max_pairs : int, default 30
+            Draw only so many, at most 200.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure.
+        """
+        if whole_number(max_pairs, "max_pairs") > _LARGEST_GALLERY:
+            raise ValueError(f"max_pairs must be at most {_LARGEST_GALLERY}; pass pairs in parts.")
+        chosen = _as_pairs(self.edges() if pairs is None else pairs)
+        figure = _plot_pairs.plot_gallery(self.correlograms(spikes, chosen[:max_pairs]))
+        if len(chosen) > max_pairs:
+            figure.suptitle(f"The first {max_pairs} of {len(chosen)} pairs")
+        return figure
+
+    def _matrices(self, all_pairs: bool) -> dict[str, NDArray[Any]]:
+        """[post, pre] results, under the names of their columns in `edges`."""
+        own = vars(self)
+        matrices: dict[str, NDArray[Any]] = {"sign": self.connections_, "efficacy": self.efficacy_}
+        if "zscore_" in own:
+            matrices |= {name: own[f"{name}_"] for name in ("zscore", "pvalue", "delay", "effect")}
+            matrices["effect_lower"], matrices["effect_upper"] = self.effect_interval_.transpose(
+                2, 0, 1
+            )
+            if all_pairs:
+                matrices["undetermined"] = own["undetermined_"]
+        if "latency_" in own:
+            matrices |= {name: own[f"{name}_"] for name in ("latency", "width", "both_halves")}
+            matrices |= self.artefacts_
+            shape = self.connections_.shape
+            matrices["pre_sign_agreement"] = np.broadcast_to(self.sign_agreement_, shape)
+        return matrices
+
+    def _positions(self, pairs: Any) -> tuple[IntArray, IntArray]:
+        ids = [unit for pair in _as_pairs(pairs) for unit in pair]
+        pre, post = np.array(ids and positions(self.ids_, ids), np.int64).reshape(-1, 2).T
+        if (pre == post).any():
+            raise ValueError("A pair needs two different units.")
+        return post, pre
+
+    def _network_view(self) -> _plot.NetworkView:
+        return self._view(_plot.NetworkView, zscore=getattr(self, "zscore_", None))
+
+    def _same_units(self, given: Any) -> SpikeTrains:
+        """`given` in the order of the fit: by id, or by position if it is a list without ids."""
+        check_is_fitted(self)
+        spikes = as_spike_trains(given)
+        unnamed = isinstance(given, list | tuple | np.ndarray) and np.array_equal(
+            spikes.ids, np.arange(len(self.ids_))
+        )
+        if unnamed or np.array_equal(spikes.ids, self.ids_):
+            return spikes
+        return spikes.select(self.ids_.tolist())
+
+
+def _as_pairs(pairs: Any) -> list[tuple[Any, Any]]:
+    try:
+        if hasattr(pairs, "columns") or getattr(getattr(pairs, "dtype", None), "names", None):
+            return list(zip(pairs["pre"].tolist(), pairs["post"].tolist(), strict=True))
+        return [(pre, post) for pre, post in pairs]
+    except (TypeError, ValueError, KeyError) as error:
+        raise ValueError("pairs must be a list of (pre, post) ids, or rows of edges().") from error
