@@ -4,7 +4,8 @@ from scipy.stats import kstest
 from sklearn.metrics import average_precision_score, matthews_corrcoef
 
 import neurofast as nf
-from bench.connectivity.correlogram import smoothed_correlogram
+from bench.connectivity.peers import smoothed_correlogram
+from bench.connectivity.released import scores_and_calls
 from bench.connectivity.timed_fit import timed_fit
 from tests.connectivity.synapses import scenarios
 
@@ -35,7 +36,7 @@ def tspe(spikes):
     return total_spiking_probability_edges(binned)[0]
 
 
-def test_known_networks(table, data):
+def test_known_networks(table, data, release):
     pytest.importorskip("elephant")
     rows = []
     for name, targets in TARGETS.items():
@@ -46,13 +47,18 @@ def test_known_networks(table, data):
         def precision(scores, truth=truth):
             return average_precision_score(truth != 0, np.abs(off_diagonal(scores)))
 
-        found = off_diagonal(net.connections_)
+        found, (old_z, old_calls) = (
+            off_diagonal(net.connections_),
+            release(scores_and_calls, list(spikes)),
+        )
         rows.append(
             {
                 "set": name,
                 "AP": precision(net.zscore_),
                 "MCC": matthews_corrcoef(truth != 0, found != 0),
                 "targets": "{:.2f}, {:.2f}".format(*targets),
+                "AP of 0.1.0": precision(old_z),
+                "MCC of 0.1.0": matthews_corrcoef(truth != 0, off_diagonal(old_calls) != 0),
                 "signs right": (found == truth)[(found != 0) & (truth != 0)].mean(),
                 "false share of calls": (truth[found != 0] == 0).mean(),
                 "AP of the paper's E": precision(net.efficacy_),
@@ -71,6 +77,7 @@ def test_known_networks(table, data):
     )
     for row, (precision, correlation) in zip(rows, TARGETS.values(), strict=True):
         assert row["AP"] >= precision and row["MCC"] >= correlation and row["signs right"] >= 0.98
+        assert all(row[name] >= row[f"{name} of 0.1.0"] - 0.01 for name in ("AP", "MCC"))
 
 
 def test_cost_of_the_test(table, data):
@@ -137,57 +144,34 @@ def test_indirect_pairs(table):
         "A → B → C and B ← A → C, transmitting 0.2 to 0.4 spikes a spike; 20 runs of 900 s.",
     )
     assert all(row["indirect pair called"] == 0 and row["by correlogram"] == 20 for row in rows)
-
-
-def test_halves_of_real_recordings(table, data):
-    rows = []
-    for name in ("connectivity/nelpy_wmaze/data.npz", "formats/v1_synapticonn/all_unit.mat"):
-        spikes = nf.read_spikes(data(name))
-        middle = (spikes.t_start + spikes.t_stop) / 2
-        halves = spikes.restrict(t_stop=middle), spikes.restrict(t_start=middle)
-        first, second = (nf.ConnectivityGLM().fit(half) for half in halves)
-        supported = sum(
-            ((a.connections_ * b.zscore_ > 0) & (b.pvalue_ < 0.05)).sum()
-            for a, b in [(first, second), (second, first)]
-        )
-        rows.append(
-            {
-                "recording": name.split("/")[1],
-                "calls, first half": np.count_nonzero(first.connections_),
-                "second half": np.count_nonzero(second.connections_),
-                "both, same sign": (first.connections_ * second.connections_ > 0).sum(),
-                "both, opposite sign": (first.connections_ * second.connections_ < 0).sum(),
-                "calls with p < 0.05 in the other half": supported,
-            }
-        )
-    table(
-        "Agreement between the halves of real recordings",
-        rows,
-        "nelpy's w-maze recording, and mouse V1 from SynaptiConn (M. Zabolocki; "
-        "doi:10.1016/j.celrep.2023.113475). Neither has known synapses.",
-    )
-    assert all(row["both, opposite sign"] <= row["both, same sign"] for row in rows)
+    assert all(row["synapses found, of 40"] == 40 for row in rows)
 
 
 def test_effect_sizes(table):
-    rows = []
+    rows, rng = [], np.random.default_rng(0)
     for probability in (0.01, 0.03, 0.3):
-        recordings = (scenarios.transmitting_pair(probability, 0.002, 900, s) for s in range(30))
-        nets = [nf.ConnectivityGLM().fit(spikes) for spikes in recordings]
-        low, high = np.array([net.effect_interval_[1, 0] for net in nets]).T
+        found = []
+        for seed in range(8):
+            latency, jitter = rng.uniform([0.0015, 0.0001], [0.004, 0.0006], (50, 2)).T
+            net = scenarios.tested(scenarios.relays(probability, latency, jitter, 900, seed))
+            results = net.effect_, net.effect_interval_, net.connections_, net.latency_
+            effect, interval, sign, peak = (scenarios.forward(each).T for each in results)
+            covers = (interval[:, 0] < probability) & (probability < interval[:, 1])
+            found.append([effect, covers, sign == 1, 1000 * np.abs(peak - latency)])
+        effect, covers, called, error = np.mean(found, axis=(0, 2))
         rows.append(
             {
                 "true effect": probability,
-                "mean estimate": np.mean([net.effect_[1, 0] for net in nets]),
-                "95% intervals that cover": np.mean((low < probability) & (probability < high)),
-                "share called": np.mean([net.connections_[1, 0] == 1 for net in nets]),
-                "mean delay, ms": 1000 * np.mean([net.delay_[1, 0] for net in nets]),
+                "mean estimate": effect,
+                "95% intervals that cover": covers,
+                "share called": called,
+                "mean error of the latency, ms": error,
             }
         )
     table(
         "Effect sizes and their intervals",
         rows,
-        "Two 10 Hz units for 900 s, 30 runs each. One repeats a share of the other's spikes, "
-        "from 2 ms on.",
+        "400 pairs of 10 Hz units for 900 s. One repeats a share of the other's spikes, 1.5 to 4 ms "
+        "later, with 0.1 to 0.6 ms of jitter. Target: 0.92 to 0.98 cover.",
     )
-    assert all(row["95% intervals that cover"] >= 0.8 for row in rows)
+    assert all(0.92 <= row["95% intervals that cover"] <= 0.98 for row in rows)

@@ -76,7 +76,9 @@ def write_network(net: ConnectivityGLM, out: Path) -> None:
     net.save(out / "fit.npz")
     tables = {"edges": net.edges(), "pairs": net.edges(all_pairs=True), "outputs": net.units()}
     for name, table in tables.items():
-        write_csv(out / f"{name}.csv", {column: table[column] for column in table.dtype.names or ()})
+        write_csv(
+            out / f"{name}.csv", {column: table[column] for column in table.dtype.names or ()}
+        )
     save_figure(net.plot, out / "connectivity.png")
 
 

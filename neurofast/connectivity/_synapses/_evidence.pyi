@@ -19,7 +19,9 @@ class PairFit:
     ) -> tuple[FloatArray, float]: ...
 
 class Atoms:
-    def __init__(self, atoms: FloatArray, weights: FloatArray, precisions: FloatArray, roughness: float) -> None: ...
+    def __init__(
+        self, atoms: FloatArray, weights: FloatArray, precisions: FloatArray, roughness: float
+    ) -> None: ...
     def screen(
         self,
         scores: NDArray[np.float32],

@@ -17,6 +17,7 @@ _TAIL = 0.015  # of the shape's area, left out of the window on each side
 _CORE = 0.35  # of its height
 _SHARP_Z = 9.0  # from here on the counts give the timing better than the grid of shapes does
 _HALF_Z = 1.645
+_CHOICE_OF_WINDOW = 1.1  # inflates the variance, as the window follows the noise a little
 
 
 class Peak(NamedTuple):
@@ -41,7 +42,7 @@ def measure(model: PairModel, pair: Pairs, shape: FloatArray, chosen: IntArray) 
     shapes, lags = model.shapes, model.shapes.lags
     counts, seen, side = pair.counts[0], pair.seen[0], int(shape.sum(axis=0).argmax())
     sign, posterior = 1 - 2 * side, shape[:, side] + 1e-300
-    posterior = posterior / posterior.sum()
+    posterior = _main_mode(posterior, shapes.timing)
     profile = np.maximum(posterior @ shapes.forward, 0) * (seen & (lags.centres > 0)) + 1e-300
     area = np.cumsum(profile * lags.widths)
     window = (area > _TAIL * area[-1]) & (area - profile * lags.widths < (1 - _TAIL) * area[-1])
@@ -49,12 +50,13 @@ def measure(model: PairModel, pair: Pairs, shape: FloatArray, chosen: IntArray) 
     if (window & pair.towers[0]).any():
         # The explanation was chosen to mend the shape's misfit. Choose it from the flanks alone.
         rim = np.convolve(window, np.ones(3), "same") > 0
-        chosen = model.weigh(pair._replace(seen=pair.seen & ~rim)).chosen[0]
+        flanks = pair._replace(seen=pair.seen & ~rim, towers=np.zeros_like(pair.towers))
+        chosen = model.weigh(flanks).chosen[0]
     others = chosen[1:][chosen[1:] >= 0]
     atoms, bending = (shapes.others[others], shapes.precisions[others]), BENDING_LAGS[chosen[0]]
 
     def without(cells: NDArray[np.bool_]) -> tuple[FloatArray, float]:
-        return model.fit.without(counts, seen & ~cells, pair.drive[0], *atoms, bending, 1.0  * cells)
+        return model.fit.without(counts, seen & ~cells, pair.drive[0], *atoms, bending, 1.0 * cells)
 
     baseline, variance = without(window)
     grown = _grown(window, sign * signed_deviance(counts, baseline), seen, lags)
@@ -68,23 +70,33 @@ def measure(model: PairModel, pair: Pairs, shape: FloatArray, chosen: IntArray) 
         baseline, variance = without(window)
 
     onset, latency, width = shapes.timing @ posterior
-    excess = float((counts - baseline)[window].sum())
-    curve = profile * lags.widths * excess / (profile * lags.widths)[window].sum().clip(1e-300)
+    in_window = max((profile * lags.widths)[window].sum() / area[-1], 1e-300)
+    counted = float((counts - baseline)[window].sum())
+    curve = profile * lags.widths / area[-1] * counted / in_window
+    excess = counted / max(in_window, 1 - 2 * _TAIL)
     core_z = float(sign * signed_deviance(counts[core].sum(), baseline[core].sum()))
     if core_z > _SHARP_Z:
         height = sign * (counts - baseline) * window
         if sharp := _half_height(height, lags, width * 3 / core_z):
             first, latency, last = sharp
-            onset, width = max(onset, first - 0.6 * (latency - first)), last - first
-            onset = min(onset, first)
+            onset, width = min(max(onset, first - 0.6 * (latency - first)), first), last - first
             core = window & (lags.edges[1:] > first) & (lags.edges[:-1] < last)
             curve = sign * np.maximum(height, 0)
     inflation = pair.inflation[0, shapes.kinds] @ posterior
-    sd = np.sqrt(max(counts[window].sum(), 1) + variance + (inflation - 1) * baseline[window].sum())
+    variance += max(counts[window].sum(), 1) + (inflation - 1) * baseline[window].sum()
+    sd = np.sqrt(_CHOICE_OF_WINDOW * variance + (_TAIL * excess) ** 2)
     core_excess = float((counts - baseline)[core].sum())
     return Peak(
         sign, onset, latency, width, excess, sd, window, core, core_excess, core_z, baseline, curve
     )
+
+
+def _main_mode(posterior: FloatArray, timing: FloatArray) -> FloatArray:
+    """Without the shapes that describe some other peak than the likeliest does."""
+    _, latency, width = timing
+    best = posterior.argmax()
+    posterior = posterior * (np.abs(latency - latency[best]) <= np.maximum(width, width[best]))
+    return posterior / posterior.sum()
 
 
 def _joined(window: NDArray[np.bool_], towers: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -112,8 +124,10 @@ def _half_height(height: FloatArray, lags: Lags, blur: float) -> tuple[float, fl
     curve = np.exp(-0.5 * ((x[:, None] - lags.centres[cells]) / spread) ** 2) @ (
         height[cells] / spread
     )
-    above = np.flatnonzero(curve > curve.max() / 2)
-    return (x[above[0]], x[curve.argmax()], x[above[-1]]) if above.size else None
+    above, top = curve > curve.max() / 2, curve.argmax()
+    runs = np.cumsum(~above)
+    inside = np.flatnonzero(above & (runs == runs[top]))
+    return (x[inside[0]], x[top], x[inside[-1]]) if inside.size else None
 
 
 def holds_in_both_halves(source: PairSource, post: int, pre: int, pair: Pairs, peak: Peak) -> bool:

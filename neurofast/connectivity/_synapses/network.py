@@ -1,7 +1,6 @@
 """The synapse test of a whole network: screen every pair, weigh the rest, review the likely."""
 
 import math
-from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,32 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri_exp
 
-from neurofast._core.checks import FloatArray, IntArray
-from neurofast._core.threads import map_threads, single_threaded_blas
+from neurofast._core.checks import FloatArray
+from neurofast._core.threads import single_threaded_blas
 from neurofast.connectivity._run.workers import Context, Job, Workers, vectors_of
 from neurofast.connectivity._synapses._counts import count_inputs
 from neurofast.connectivity._synapses._evidence import Atoms
 from neurofast.connectivity._synapses.artefacts import ONE_CELL, Artefact
 from neurofast.connectivity._synapses.calibration import NullTail
 from neurofast.connectivity._synapses.learning import (
-    learn_background,
     learn_odds,
-    learn_synapses,
-    shape_ratios,
     starting_prior,
 )
 from neurofast.connectivity._synapses.pair_model import (
-    Evidence,
-    PairModel,
     ShapePrior,
-    concatenate,
 )
-from neurofast.connectivity._synapses.review import Candidate, candidate, review
 from neurofast.connectivity._synapses.screen import screen_for
 from neurofast.connectivity._synapses.source import PairSource
+from neurofast.connectivity._synapses.weighing import Weighed, learn_prior
 
-PILOT_PAIRS, LEARNING_PAIRS = 300, 4000
-_PAIRS_PER_CALL, _LEARNING_ROUNDS = 128, 2
+_LEARNING_PAIRS = 4000
 _SCREEN_LEVEL, _FREE_PAIRS = 0.02, 500  # so many pairs are weighed however null they look
 _STRONG_REVERSE, _CENTRAL_Z, _CLEAR_LOG_FACTOR = 1e-5, 3.5, 5.0
 
@@ -71,24 +63,26 @@ def find_synapses(source: PairSource, fdr: float, workers: Workers, n_threads: i
     log_factor, atom, excess, variance, central = _screen(source, start, workers)
     with single_threaded_blas():
         log_p = NullTail(shapes, start).log_pvalues(log_factor) * testable
-        prior = _learn_prior(source, log_p, testable, n_threads)
+        prior = learn_prior(source, log_p, testable, n_threads)
     timing, sd = shapes.timing[:, atom.astype(np.intp)], np.sqrt(variance)
     flags = (source.locked * Artefact.LOCKOUT).astype(np.uint8)
     stable = np.zeros_like(testable)
 
     level = max(_SCREEN_LEVEL, 2 * fdr, _FREE_PAIRS / max(testable.sum(), 1))
-    odd = (log_p.T < math.log(_STRONG_REVERSE)) | (np.maximum(central, central.T) > _CENTRAL_Z)
+    odd = (log_p < math.log(_STRONG_REVERSE)).T | (np.maximum(central, central.T) > _CENTRAL_Z)
     post, pre = np.nonzero(testable & ((log_p <= math.log(level)) | odd))
     if post.size:
-        strongest = np.sort(np.argsort(log_p[post, pre], kind="stable")[:LEARNING_PAIRS])
+        strongest = np.sort(np.argsort(log_p[post, pre], kind="stable")[:_LEARNING_PAIRS])
         with single_threaded_blas():
-            weighed = _Weighed(source, post, pre, prior, n_threads)
+            weighed = Weighed(source, post, pre, prior, n_threads)
             share = strongest.size / post.size
             prior = weighed.learn(strongest, round(testable.sum() * max(share, 0.1)))
             tail = NullTail(shapes, prior)
         flags[post, pre] = weighed.flags
         log_factor[post, pre] = weighed.log_factor
-        likely = np.flatnonzero(tail.log_pvalues(weighed.log_factor) <= math.log(max(4 * fdr, 0.002)))
+        likely = np.flatnonzero(
+            tail.log_pvalues(weighed.log_factor) <= math.log(max(4 * fdr, 0.002))
+        )
         for (i, j), (factor, peak, holds) in weighed.review(likely).items():
             log_factor[i, j], stable[i, j] = factor, holds
             excess[i, j], sd[i, j] = peak.excess, peak.excess_sd
@@ -132,104 +126,3 @@ def _screen_units(context: Context, job: Job) -> FloatArray:
         if context.poll is not None:
             context.poll()
     return np.stack(rows, axis=1)
-
-
-def _batches(n: int) -> list[IntArray]:
-    return np.array_split(np.arange(n), n // _PAIRS_PER_CALL + 1)
-
-
-def _learn_prior(
-    source: PairSource, log_p: FloatArray, testable: NDArray[np.bool_], n_threads: int
-) -> ShapePrior:
-    """Synapses from the pairs that screened best, and all else from a sample of pairs, in which
-    those with more counts weigh more."""
-    shapes, prior = source.shapes, starting_prior(source.shapes)
-    post, pre = np.nonzero(testable)
-    if not post.size:
-        return prior
-    weight = np.sqrt(source.counts[post] * 1.0 * source.counts[pre])
-    keys = np.random.default_rng(0).exponential(size=post.size) / weight
-    sample, log_p = np.argsort(keys)[:PILOT_PAIRS], log_p[post, pre]
-    best = np.argsort(log_p, kind="stable")[: min(PILOT_PAIRS // 2, (log_p < -5).sum())]
-    pilot = np.union1d(sample, best)
-    parts = [source.pairs(post[pilot[at]], pre[pilot[at]]) for at in _batches(pilot.size)]
-    whole = concatenate(parts)
-    sound = whole.flags & ONE_CELL == 0
-    fair = np.isin(pilot, sample) & ~whole.towers.any(axis=1)
-    n_pairs = round(post.size * max(best.size, 1) / max((log_p < -5).sum(), 1))
-    for _ in range(_LEARNING_ROUNDS):
-        jobs = [(PairModel(shapes, prior), pairs) for pairs in parts]
-        found = concatenate(map_threads(lambda job: job[0].weigh(job[1]), jobs, n_threads))
-        learnt = learn_synapses(
-            found.log_bayes_factor[sound], found.shape[sound], n_pairs, shapes, prior
-        )
-        prior = learnt
-        if fair.any():
-            prior = learn_background(Evidence._make(each[fair] for each in found), shapes, learnt)
-    return prior
-
-
-class _Weighed:
-    """The pairs that passed the screen, under the whole model."""
-
-    def __init__(
-        self, source: PairSource, post: IntArray, pre: IntArray, prior: ShapePrior, n_threads: int
-    ) -> None:
-        self.source, self.post, self.pre = source, post, pre
-        self.prior, self.n_threads = prior, n_threads
-        self.log_factor, self.flags = np.empty(post.size), np.empty(post.size, np.uint8)
-        self.shape = np.empty((post.size, *prior.synapse.shape), np.float32)
-        self.chosen = np.empty((post.size, 3), np.int64)
-        map_threads(self._weigh, _batches(post.size), n_threads)
-
-    def _weigh(self, at: IntArray) -> None:
-        pairs = self.source.pairs(self.post[at], self.pre[at])
-        evidence: Evidence = PairModel(self.source.shapes, self.prior).weigh(pairs)
-        self.log_factor[at], self.flags[at] = evidence.log_bayes_factor, pairs.flags
-        self.shape[at], self.chosen[at] = evidence.shape, evidence.chosen
-
-    def learn(self, some: IntArray, n_pairs: int) -> ShapePrior:
-        """Learn the synapses' shapes from `some` pairs, and weigh all again with them."""
-        some = some[self.flags[some] & ONE_CELL == 0]
-        learnt = learn_synapses(
-            self.log_factor[some], self.shape[some], n_pairs, self.source.shapes, self.prior
-        )
-        self.shape *= shape_ratios(learnt.synapse, self.prior)
-        gain = np.maximum(self.shape.sum(axis=(1, 2)), 1e-30)
-        self.shape /= gain[:, None, None]
-        self.log_factor += np.log(gain)
-        self.prior = learnt
-        return learnt
-
-    def review(self, likely: IntArray) -> dict[tuple[int, int], tuple]:
-        source, inputs, outputs = self.source, defaultdict(list), defaultdict(dict)
-
-        def measured(batch: IntArray) -> list[Candidate]:
-            at, model = likely[batch], PairModel(source.shapes, self.prior)
-            pairs = source.pairs(self.post[at], self.pre[at])
-            return [
-                candidate(
-                    model, int(self.post[k]), int(self.pre[k]), pairs.take([row]),
-                    float(self.log_factor[k]), self.shape[k].astype(float), self.chosen[k],
-                )
-                for row, k in enumerate(at)
-            ]  # fmt: skip
-
-        def reviewed(units: IntArray) -> list[tuple]:
-            model = PairModel(source.shapes, self.prior)
-            return [
-                ((one.post, one.pre), verdict)
-                for unit in units.tolist()
-                for one, verdict in zip(
-                    inputs[unit], review(source, model, inputs[unit], outputs[unit]), strict=True
-                )
-            ]
-
-        if not likely.size:
-            return {}
-        for batch in map_threads(measured, _batches(likely.size), self.n_threads):
-            for one in batch:
-                inputs[one.post].append(one)
-                outputs[one.pre][one.post] = one
-        parts = map_threads(reviewed, vectors_of(np.array(sorted(inputs))), self.n_threads)
-        return {key: verdict for part in parts for key, verdict in part}

@@ -11,6 +11,7 @@ from neurofast.connectivity._synapses._evidence import Atoms, PairFit, Search
 from neurofast.connectivity._synapses.shapes import BENDING_LAGS, Shapes
 
 _SHARED_TROUGHS = 0.1  # their odds against shared peaks
+_BENDING_UNDER_TOWERS = 2.7  # ms; a looser baseline could climb any peak, however tall
 
 
 class Pairs(NamedTuple):
@@ -76,10 +77,10 @@ class PairModel:
                 self.fit,
                 Atoms(shapes.forward, prior.synapse * signs, shapes.free, prior.roughness),
                 *others,
-                BENDING_LAGS,
+                np.maximum(BENDING_LAGS, shortest),
                 prior.stiffness,
             )
-            for signs in ([1, 1], [1, 0])
+            for signs, shortest in (([1, 1], 0), ([1, 0], _BENDING_UNDER_TOWERS))
         )
 
     def weigh(self, pairs: Pairs) -> Evidence:

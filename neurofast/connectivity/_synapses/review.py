@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neurofast._core.checks import FloatArray, IntArray
+from neurofast._core.checks import FloatArray
 from neurofast.connectivity._synapses.artefacts import ONE_CELL
 from neurofast.connectivity._synapses.measure import Peak, holds_in_both_halves, measure
 from neurofast.connectivity._synapses.pair_model import PairModel, Pairs
@@ -38,17 +38,10 @@ class Verdict(NamedTuple):
     stable: bool
 
 
-def candidate(
-    model: PairModel, post: int, pre: int, pair: Pairs, log_factor: float, shape: FloatArray,
-    chosen: IntArray,
-) -> Candidate:  # fmt: skip
-    return Candidate(post, pre, pair, log_factor, measure(model, pair, shape, chosen))
-
-
 def review(
     source: PairSource, model: PairModel, inputs: list[Candidate], outputs: dict[int, Candidate]
-) -> list[Verdict]:
-    """`outputs` are the unit's own likely synapses, by their target."""
+) -> dict[int, Verdict]:
+    """By presynaptic unit. `outputs` are the unit's own likely synapses, by their target."""
     verdicts: dict[int, Verdict] = {}
     paths: list[tuple[int, Peak]] = []
     for one in sorted(inputs, key=lambda one: -one.log_factor):
@@ -61,7 +54,7 @@ def review(
         verdict = verdicts[one.pre] = _judge(source, model, one, echoes, reflection)
         if verdict.log_factor > _CLEAR_LOG_FACTOR and _echoes(source, one.pre, verdict.peak):
             paths.append((one.pre, verdict.peak))
-    return [verdicts[one.pre] for one in inputs]
+    return verdicts
 
 
 def _echoes(source: PairSource, pre: int, peak: Peak) -> bool:
@@ -69,7 +62,11 @@ def _echoes(source: PairSource, pre: int, peak: Peak) -> bool:
 
 
 def _judge(
-    source: PairSource, model: PairModel, one: Candidate, echoes: list[FloatArray], reflection: FloatArray
+    source: PairSource,
+    model: PairModel,
+    one: Candidate,
+    echoes: list[FloatArray],
+    reflection: FloatArray,
 ) -> Verdict:
     pair, log_factor, peak, lags = one.pair, one.log_factor, one.peak, source.lags
     if pair.flags[0] & ONE_CELL or not _agrees(peak):

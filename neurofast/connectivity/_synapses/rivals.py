@@ -99,7 +99,9 @@ def share_shadowed(reflection: FloatArray, peak: Peak, lags: Lags) -> float:
     That is only roughly the [cell] `reflection`, as not every spike is equally likely to evoke one.
     """
     usual = np.median(reflection / lags.widths) * (lags.widths @ peak.core)
-    return float(_SHADOW * max(abs(reflection[peak.core].sum()), abs(usual)) / abs(peak.core_excess))
+    return float(
+        _SHADOW * max(abs(reflection[peak.core].sum()), abs(usual)) / abs(peak.core_excess)
+    )
 
 
 def share_of_slope(pair: Pairs, peak: Peak, lags: Lags) -> float:

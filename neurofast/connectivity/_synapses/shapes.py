@@ -11,7 +11,7 @@ from neurofast._core.checks import FloatArray, IntArray
 from neurofast.connectivity._synapses.lags import Lags
 
 # Stiffnesses, as the lag in milliseconds over which a baseline can bend, stiffest first.
-BENDING_LAGS = np.array([32, 14, 8, 4.5, 2.7, 1.6])
+BENDING_LAGS = np.array([32, 14, 8, 5, 2.7, 1.6])
 # Resonant cells fire in excess after inhibition. Without an atom for that, the rebound would be
 # taken for late excitation.
 _REBOUND_LAG = 8.0

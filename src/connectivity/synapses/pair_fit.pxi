@@ -34,7 +34,9 @@ cdef class PairFit:
          self.inverse_pivot, self.step, self.baseline, self.offset) = np.zeros((10, self.n))
         self.regressors, self.solved, self.whitened = np.zeros((3, NF_MAX_EXTRAS, self.n))
 
-    cdef void load(self, const double* counts, const uint8_t* seen, const double* drive) noexcept nogil:
+    cdef void load(
+        self, const double* counts, const uint8_t* seen, const double* drive
+    ) noexcept nogil:
         """`drive` is the log of the predicted shape, or NULL."""
         cdef int64_t c
         cdef double total = 0, span = 0, largest = 0

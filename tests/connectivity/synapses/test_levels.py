@@ -17,7 +17,7 @@ def graded():
 
 def test_calls_are_benjamini_and_hochbergs_at_the_given_rate(graded):
     n_calls = []
-    for fdr in (0.001, 0.01, 0.2):
+    for fdr in (1e-6, 0.01, 0.2):
         net = tested(graded, fdr=fdr)
         p = np.sort(net.pvalue_[OFF_DIAGONAL])
         largest = p[p <= fdr * np.arange(1, p.size + 1) / p.size].max()
@@ -52,9 +52,9 @@ def test_min_effect_decides_what_is_ruled_out(graded):
 
 def test_effect_intervals_cover_95_percent():
     rng, covered = np.random.default_rng(0), []
-    for seed in range(25):
-        strength, latency, jitter = rng.uniform([0.01, 15e-4, 1e-4], [0.15, 4e-3, 6e-4], (12, 3)).T
-        net = tested(relays(strength, latency, jitter, 400, seed))
+    for seed in range(6):
+        strength, latency, jitter = rng.uniform([0.01, 15e-4, 1e-4], [0.15, 4e-3, 6e-4], (50, 3)).T
+        net = tested(relays(strength, latency, jitter, 300, seed))
         low, high = forward(net.effect_interval_).T
         covered += ((low < strength) & (strength < high)).tolist()
     assert 0.92 <= np.mean(covered) <= 0.98

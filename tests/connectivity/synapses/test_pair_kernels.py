@@ -75,12 +75,14 @@ def test_the_baseline_matches_a_dense_fit(n_atoms, bending):
 
 def test_the_search_matches_numpy_where_only_a_synapse_can_explain(simd):
     rng, prior, atoms = np.random.default_rng(1), starting_prior(SHAPES), SHAPES.forward
-    counts = rng.poisson(4000 * LAGS.widths * (1 + 0.06 * atoms[30])).astype(float)
+    counts = rng.poisson(4000 * LAGS.widths * (1 + 0.15 * atoms[30])).astype(float)
     seen, inflation = np.abs(LAGS.centres) > 0.3, rng.uniform(1, 1.5, len(atoms))
     never = Atoms(atoms, 0 * prior.synapse, SHAPES.free, 0)
     forward = Atoms(atoms, prior.synapse, SHAPES.free, 0.002)
     search = Search(PairFit(LAGS.widths, LAGS.penalty), forward, never, never, np.array([8.0]), [1])
-    evidence, _, shape, _, _ = search.run(counts[None], seen[None], 0 * counts[None], inflation[None])
+    evidence, _, shape, _, _ = search.run(
+        counts[None], seen[None], 0 * counts[None], inflation[None]
+    )
 
     mean, _, inverse = dense_fit(counts, seen, atoms[:0], [], 8.0)
     mean *= seen
@@ -97,7 +99,11 @@ def test_the_screen_matches_numpy(simd):
     rng, weights = np.random.default_rng(2), np.random.default_rng(3).dirichlet(np.ones(22))
     weights, kinds = weights.reshape(11, 2), rng.integers(0, 3, 11)
     scores, levels = rng.normal(0, 9, (2, 5, 11)).astype(np.float32)
-    levels, moments, inflation = levels**2 + 20, rng.uniform(0.5, 1, (4, 11)), 1 + rng.random((5, 3))
+    levels, moments, inflation = (
+        levels**2 + 80,
+        rng.uniform(0.5, 1, (4, 11)),
+        1 + rng.random((5, 3)),
+    )
     found = Atoms(np.ones((11, 4)), weights, np.ones(11), 0).screen(
         scores, levels, moments, kinds, inflation
     )

@@ -100,7 +100,9 @@ def test_a_periodic_drive_is_no_synapse(hertz, jitter):
 
 
 def test_a_synapse_that_fades_does_not_hold_in_both_halves():
-    steady, gone = (relays([0.06, share], 0.002, 0.0004, 300, seed) for share, seed in [(0.1, 5), (0, 6)])
+    steady, gone = (
+        relays([0.06, share], 0.002, 0.0004, 300, seed) for share, seed in [(0.1, 5), (0, 6)]
+    )
     net = tested([np.append(a, b + 300) for a, b in zip(steady, gone, strict=True)])
     assert forward(net.connections_).all() and forward(net.both_halves_).tolist() == [True, False]
 
@@ -115,7 +117,9 @@ def test_outputs_of_both_signs_are_reported():
     assert net.edges()["pre_sign_agreement"].tolist() == [0.5, 0.5]
 
 
-@pytest.mark.parametrize("trains", [[[0.5]], [[0.5], []], [[0.1, 0.2], [0.1, 0.2]], [[1, 2], [9e3]]])
+@pytest.mark.parametrize(
+    "trains", [[[0.5]], [[0.5], []], [[0.1, 0.2], [0.1, 0.2]], [[1, 2], [9e3]]]
+)
 def test_next_to_no_spikes_give_no_call(trains):
     net = tested(SpikeTrains(trains, 0, max(map(max, filter(None, trains))) + 1))
     assert not net.connections_.any() and np.isfinite(net.effect_interval_).all()
