@@ -171,7 +171,7 @@ def test_effect_sizes(table):
     table(
         "Effect sizes and their intervals",
         rows,
-        "400 pairs of 10 Hz units for 900 s. One repeats a share of the other's spikes, 1.5 to 4 ms "
-        "later, with 0.1 to 0.6 ms of jitter. Target: 0.92 to 0.98 cover.",
+        "400 pairs of 10 Hz units for 900 s. One repeats a share of the other's spikes, 1.5 to "
+        "4 ms later, with 0.1 to 0.6 ms of jitter. Target: 0.92 to 0.98 cover.",
     )
     assert all(0.92 <= row["95% intervals that cover"] <= 0.98 for row in rows)

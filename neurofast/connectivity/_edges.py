@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurofast._core.checks import IntArray
+from neurofast._core.display import Table
 from neurofast._core.extras import require
 
 Columns = Mapping[str, NDArray[Any]]
@@ -30,15 +31,7 @@ def edge_table(
     for name, values in info.items():
         columns.setdefault(f"pre_{name}", values[pre])
         columns.setdefault(f"post_{name}", values[post])
-    return structured(columns)
-
-
-def structured(columns: Columns) -> NDArray[Any]:
-    size = len(next(iter(columns.values())))
-    table = np.empty(size, [(name, column.dtype) for name, column in columns.items()])
-    for name, column in columns.items():
-        table[name] = column
-    return table
+    return Table.of(columns)
 
 
 def directed_graph(units: NDArray[Any], edges: NDArray[Any]) -> Any:

@@ -181,7 +181,7 @@ class ConnectivityGLM(NetworkResults):
         self.efficacy_ = _equations.efficacy(coef, plan.taus, plan.bin_size)
         self.unit_info_ = dict(spikes.info)
         if tested:
-            vars(self).update(tested)
+            self.__dict__.update(tested)
             _calls.warn_one_cell(self.ids_, self.artefacts_)
         else:
             self.connections_ = _equations.classify(self.efficacy_, self.epsilon)

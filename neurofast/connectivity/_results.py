@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from neurofast._core.checks import FloatArray, IntArray, flag, whole_number
+from neurofast._core.display import Table
 from neurofast._core.extras import require
 from neurofast._core.trains import positions
 from neurofast._saving import Estimator
 from neurofast.connectivity import _calls, _equations, _plot, _plot_pairs
-from neurofast.connectivity._edges import directed_graph, edge_table, ranked_pairs, structured
+from neurofast.connectivity._edges import directed_graph, edge_table, ranked_pairs
 from neurofast.connectivity._synapses.correlogram import Correlogram
 from neurofast.io import as_spike_trains
 from neurofast.spikes import SpikeTrains
@@ -95,7 +96,7 @@ class NetworkResults(Estimator):
             "sign_agreement": self.sign_agreement_,
             "inputs": (self.connections_ != 0).sum(axis=1),
         }
-        return structured(columns | {k: v for k, v in self.unit_info_.items() if k not in columns})
+        return Table.of(columns | {k: v for k, v in self.unit_info_.items() if k not in columns})
 
     def to_pandas(self, *, all_pairs: bool = False) -> Any:
         """Give `edges` as a DataFrame.

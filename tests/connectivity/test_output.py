@@ -31,7 +31,7 @@ def test_the_gallery_draws_calls_or_chosen_pairs(network, fitted):
     for pairs in (edges[1:3], fitted.to_pandas()[1:3], edges[["pre", "post"]][1:3].tolist()):
         assert [axes.get_title() for axes in fitted.plot_pairs(spikes, pairs).axes] == titles[1:]
     assert not fitted.plot_pairs(spikes, []).axes
-    with pytest.raises(ValueError, match="list of .pre, post."):
+    with pytest.raises(ValueError, match=r"list of \(pre, post\)"):
         fitted.plot_pairs(spikes, [1, 2])
 
 

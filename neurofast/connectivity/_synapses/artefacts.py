@@ -104,7 +104,7 @@ def _needle(counts: FloatArray, lags: Lags) -> tuple[Mask, FloatArray, FloatArra
     """A sharp peak too early for a synapse: its cells, its excess, and its height over its rim."""
     x, reach = lags.centres, max(_NEEDLE_REACH, 0.6 * lags.tick_ms)
     spans = sorted({
-        (c, max(c + 1, int(np.searchsorted(x, x[c] + width - 0.05))))
+        (c, max(int(c) + 1, int(np.searchsorted(x, x[c] + width - 0.05))))
         for c in np.flatnonzero(np.abs(x) <= reach)
         for width in _NEEDLE_WIDTHS
     })  # fmt: skip

@@ -20,7 +20,7 @@ _STEP, _BASELINE = 0.1, 10.0  # ms
 @cache
 def _overlaps() -> FloatArray:
     """[kind, step] the autocorrelation of each shape, beyond what a baseline takes of it."""
-    since = np.arange(-600, 601) * _STEP
+    since = np.arange(-600, 601, dtype=float) * _STEP
     curves = np.array([kind.at(since) for kind in KINDS])
     curves -= gaussian_filter1d(curves, _BASELINE / _STEP)
     overlap = np.fft.irfft(np.abs(np.fft.rfft(curves, 4096)) ** 2)[:, : since.size]

@@ -51,7 +51,7 @@ class Lags:
 
     @cached_property
     def widths(self) -> FloatArray:
-        return self.sizes * self.tick_ms
+        return self.sizes.astype(float) * self.tick_ms
 
     @cached_property
     def centres(self) -> FloatArray:

@@ -56,7 +56,9 @@ def measure(model: PairModel, pair: Pairs, shape: FloatArray, chosen: IntArray) 
     atoms, bending = (shapes.others[others], shapes.precisions[others]), BENDING_LAGS[chosen[0]]
 
     def without(cells: NDArray[np.bool_]) -> tuple[FloatArray, float]:
-        return model.fit.without(counts, seen & ~cells, pair.drive[0], *atoms, bending, 1.0 * cells)
+        return model.fit.without(
+            counts, seen & ~cells, pair.drive[0], *atoms, bending, cells.astype(float)
+        )
 
     baseline, variance = without(window)
     grown = _grown(window, sign * signed_deviance(counts, baseline), seen, lags)

@@ -52,7 +52,7 @@ def bytes_for_test(n_units: int, n_spikes: int, max_delay: float, n_threads: int
     n_atoms, n_pairs = 60 + 9000 * max_delay, n_units**2
     weighed = min(n_pairs, 0.05 * n_pairs + 5000)
     each_thread = 4e6 + 40 * n_atoms * n_units
-    return 30e6 + 16 * n_spikes + 200 * n_pairs + 8 * n_atoms * weighed + n_threads * each_thread
+    return 60e6 + 16 * n_spikes + 200 * n_pairs + 8 * n_atoms * weighed + n_threads * each_thread
 
 
 def find_synapses(source: PairSource, fdr: float, workers: Workers, n_threads: int) -> Findings:

@@ -17,7 +17,7 @@ _CENTRAL_BOXES = [(0, 0.25), (0, 0.6), (0, 1.2), (0, 2.2), (-0.45, 0.2), (0.45, 
 
 def smoother(lags: Lags, bending: float) -> FloatArray:
     """[cell, cell] from counts to the density of a baseline of this stiffness."""
-    return np.linalg.inv(np.diag(lags.widths) + bending**4 * lags.curvature)
+    return np.asarray(np.linalg.inv(np.diag(lags.widths) + bending**4 * lags.curvature), float)
 
 
 class Screen:

@@ -143,7 +143,7 @@ class Shapes:
     @cached_property
     def _fine(self) -> FloatArray:
         n = int(self.lags.edges[-1] / _FINE) + 1
-        return np.arange(-n, n + 1) * _FINE
+        return np.arange(-n, n + 1, dtype=float) * _FINE
 
     def _in_cells(self, curves: FloatArray) -> FloatArray:
         # Two spikes a time t apart fall k ticks apart with a chance that is triangular in t:

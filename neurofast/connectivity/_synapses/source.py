@@ -77,7 +77,7 @@ class PairSource:
         seen, flags, towers = inspect_centre(
             counts / np.exp(drive),
             self.lags,
-            1000 * self.dead_time * self.locked[post, pre],
+            np.where(self.locked[post, pre], 1000 * self.dead_time, 0.0),
             np.minimum(self.counts[post], self.counts[pre]),
             np.minimum(self.refractory[post], self.refractory[pre]),
         )

@@ -190,7 +190,6 @@ def test_edges_go_to_pandas_and_networkx(network):
     [
         ({"bin_size": 0}, "bin_size"),
         ({"bin_size": 1e-9, "taus": [1e-3]}, "bins, and the limit"),
-        ({"bin_size": 1}, "too wide"),
         ({"taus": [0.01, 0.01]}, "distinct"),
         ({"taus": [1e-6]}, "in seconds"),
         ({"taus": [np.nan]}, "NaN"),

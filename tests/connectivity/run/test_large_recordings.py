@@ -108,7 +108,7 @@ def test_ctrl_c_stops_a_pass_that_would_take_minutes(n_jobs, interruptible):
 @pytest.mark.parametrize("solver", ["newton", "lbfgs"])
 def test_the_memory_estimate_is_an_upper_bound(spikes, solver):
     spikes = spikes.restrict(0, 10)
-    size = FitSize(24, 8, spikes.counts.sum(), 10_000, solver == "newton", 101)
+    size = FitSize(24, 8, spikes.counts.sum(), 10_000, solver == "newton", 0.02)
     tracemalloc.start()
     ConnectivityGLM(prior="ridge", solver=solver, n_jobs=1).fit(spikes)
     peak = tracemalloc.get_traced_memory()[1]
@@ -117,7 +117,7 @@ def test_the_memory_estimate_is_an_upper_bound(spikes, solver):
 
 
 def test_a_tight_budget_shrinks_the_blocks_and_then_the_threads():
-    size = FitSize(1000, 8, 18_000_000, 3_600_000, False, 0)
+    size = FitSize(1000, 8, 18_000_000, 3_600_000, False, None)
     assert size.plan(memory_budget("64 GiB"), 16) == (16, 64)
     assert size.plan(size.bytes_needed(16, 16), 16) == (16, 16)
     assert size.plan(size.bytes_needed(3, 8), 16) == (3, 8)
