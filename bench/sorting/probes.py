@@ -119,9 +119,12 @@ def _recording(truth):
 
 def _tridesclous2(truth):
     pytest.importorskip("hdbscan")
+    core = pytest.importorskip("spikeinterface.core")
     sorters = pytest.importorskip("spikeinterface.sorters")
     with tempfile.TemporaryDirectory() as folder:
-        recording = _recording(truth).save(folder=Path(folder) / "in", progress_bar=False)
+        truth.trace.tofile(path := Path(folder) / "trace.bin")
+        recording = core.read_binary(path, RATE, truth.trace.dtype, truth.trace.shape[1])
+        recording.set_dummy_probe_from_locations(truth.positions)
         start = time.process_time()
         sorting = sorters.run_sorter(
             "tridesclous2", recording, Path(folder) / "out", seed=0, job_kwargs={"n_jobs": 1}

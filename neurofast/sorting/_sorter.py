@@ -73,7 +73,7 @@ class SpikeSorter(FittedSorter):
     templates_ : ndarray of shape (n_units, n_samples) or (n_units, n_channels, n_samples)
         Each unit's waveform before attenuation.
     quality_ : ndarray of str, of shape (n_units,)
-        "good" for one neuron, with at most 10% of false and 15% of missed spikes among 20 or
+        "good" for one neuron, with at most 10% of false and 10% of missed spikes among 20 or
         more; "noise" for what the noise alone would give; "mua" for the rest. This and the next
         four are None in a fit that an earlier release saved.
     snr_ : ndarray of shape (n_units,)

@@ -1,7 +1,9 @@
 """A raw trace that is never in memory whole."""
 
 import copy
+import mmap
 import threading
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -29,6 +31,13 @@ def cut_out(filtered: FloatArray, samples: FloatArray, offsets: IntArray) -> Flo
     reach = np.arange(offsets[0] - 1, offsets[-1] + 3)
     wide = filtered.take(whole[:, None] + reach, axis=1, mode="clip").swapaxes(0, 1)
     return resample(wide, (samples - whole)[:, None] + offsets - reach[0])
+
+
+def _release_pages(trace: Any) -> None:
+    """Pages of a mapped file count as the process's memory until they are given back."""
+    if isinstance(trace, np.memmap) and trace.mode == "r" and hasattr(mmap, "MADV_DONTNEED"):
+        with suppress(AttributeError, OSError):  # a copy of a map is backed by no file
+            trace._mmap.madvise(mmap.MADV_DONTNEED)  # type: ignore[attr-defined]
 
 
 class Piece(NamedTuple):
@@ -112,7 +121,9 @@ class FilteredTrace:
                 block = self.trace[start:stop]
                 if np.ndim(block) == 2 and np.shape(block)[1] > self.n_channels:
                     block = np.asanyarray(block)[:, self.channels]
-        return finite_array(block, "trace", (1, 2)).reshape(stop - start, -1).T
+            values = finite_array(block, "trace", (1, 2)).reshape(stop - start, -1).T
+            _release_pages(self.trace)
+        return values
 
     def read(self, start: int, stop: int) -> Piece:
         first, last = max(start - self.margin, 0), min(stop + self.margin, self.n_samples)

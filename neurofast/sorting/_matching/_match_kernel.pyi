@@ -8,6 +8,7 @@ def match(
     gram: NDArray[np.float32],
     energy: FloatArray,
     likeness: FloatArray,
+    touch: NDArray[np.int64],
     priors: FloatArray,
     dead: int,
     millisecond: int,

@@ -12,6 +12,9 @@ def filter_rows(rows: NDArray[np.float32], taps: NDArray[np.float32]) -> NDArray
 def cut(
     trace: NDArray[np.float32], starts: IntArray, channels: IntArray, length: int
 ) -> NDArray[np.float32]: ...
+def sum_of_cuts(
+    trace: NDArray[np.float32], starts: NDArray[np.int64], sizes: NDArray[np.float64], length: int
+) -> NDArray[np.float32]: ...
 def add_templates(
     trace: NDArray[np.float32],
     templates: NDArray[Any],

@@ -15,16 +15,18 @@ from neurofast.sorting._matching._trace_kernel import (
     WEIGHTS,
     add_templates,
     cut,
+    sum_of_cuts,
 )
 from neurofast.sorting._matching.whitening import Samples
 from neurofast.sorting._spikes.events import Mask
 
 DEAD_TIME = 0.0006  # s; well below the refractory period, so that violations of that can show
-_BEFORE, _AFTER = 0.0024, 0.0036  # s of template; long enough for the filter's side lobes
+_BEFORE, _AFTER = 0.0042, 0.004  # s of template; long enough for the filter's side lobes
 _CORE_BEFORE, _CORE_AFTER = 0.0008, 0.0014  # s in which units differ
 _MAX_RANK = 8
-_TOUCH = 0.3  # deviations of the noise that one unit's spike adds to another's score
+_TOUCH = 0.2  # deviations of the noise; a spike's lesser effect on another unit's score is ignored
 _PLACES = 8000.0  # distinguishable times for a spike in a second
+_ROUNDS = 2  # of placing spikes and solving doubtful ones again
 _BLOCK_WINDOWS = 4  # the least length of a Fourier transform, in templates
 
 
@@ -45,6 +47,10 @@ class Window(NamedTuple):
     def cut(self, trace: Samples, positions: IntArray, channels: IntArray | None = None) -> Samples:
         rows = np.arange(len(trace)) if channels is None else channels
         return cut(trace, positions - self.before * N_PHASES, rows, self.length)
+
+    def total(self, trace: Samples, positions: IntArray, weights: FloatArray) -> Samples:
+        """The weighted sum of the waveforms that `cut` would give."""
+        return sum_of_cuts(trace, positions - self.before * N_PHASES, weights, self.length)
 
 
 @dataclass
@@ -119,10 +125,14 @@ class Bank:
         own = np.einsum("uul->ul", self._gram)[:, middle : middle + taps].astype(float)
         self._energy = np.stack([(WEIGHTS @ toeplitz(row) * WEIGHTS).sum(axis=1) for row in own])
         self.norms = np.sqrt(own[:, 0]) + 1e-9
-        largest = np.abs(gram).max(axis=2)
-        touch = largest >= _TOUCH * np.minimum.outer(self.norms, self.norms)
-        self._likeness = np.where(touch, largest / np.outer(self.norms, self.norms), 0)
+        sizes = np.abs(gram)
+        self._likeness = (sizes.max(axis=2) / np.outer(self.norms, self.norms)).astype(float)
         np.fill_diagonal(self._likeness, 1)
+        lags = np.abs(np.arange(gram.shape[2]) - gram.shape[2] // 2) + 2
+        self._touch = (
+            np.where(sizes >= _TOUCH * self.norms[:, None], lags, 0).max(axis=2).astype(np.int64)
+        )
+        np.fill_diagonal(self._touch, gram.shape[2])
         spread, firing_rate = np.array([(unit.spread, unit.firing_rate) for unit in units]).T
         self.precision, self.smallest = spread**-2, np.clip(1 - 4 * spread, 0.4, 0.6)
         self.cost = (
@@ -144,13 +154,11 @@ class Bank:
         padded = np.zeros((n_channels, n_blocks * hop + block), np.float32)
         padded[:, self.window.before : self.window.before + n] = white
         blocks = sliding_window_view(padded, block, axis=1)[:, ::hop][:, :n_blocks]
-        spectra = np.ascontiguousarray(rfft(blocks).transpose(2, 1, 0))
+        spectra = rfft(blocks.transpose(2, 1, 0), axis=0)
         scores = irfft((spectra @ self._spectra).transpose(2, 1, 0), block)
         return np.ascontiguousarray(scores[:, :, :hop].reshape(len(self.units), -1))
 
-    def match(
-        self, scores: Samples, sample: float, n_rounds: int = 2, among: Mask | bool = True
-    ) -> Matches:
+    def match(self, scores: Samples, sample: float, among: Mask | bool = True) -> Matches:
         """The spikes of a chunk about this sample of the recording; `scores` loses them."""
         drift, delta, recovery = np.array(
             [
@@ -169,12 +177,18 @@ class Bank:
             self._gram,
             self._energy,
             self._likeness,
+            self._touch,
             np.column_stack(priors),
             dead,
             millisecond,
-            n_rounds,
+            _ROUNDS,
         )
         return Matches(positions, units, *np.ascontiguousarray(sizes.T))
+
+    def score_noise(self, scores: Samples, residual: Samples, core: slice) -> FloatArray:
+        """The deviation of each unit's scores over that of white noise; 0 in a blank chunk."""
+        some = scores[:, core][:, ::32][:, residual[:, core][:, ::32].any(axis=0)]
+        return np.sqrt(np.sum(some.astype(float) ** 2, axis=1) / max(some.shape[1], 1)) / self.norms
 
     def add(self, trace: Samples, found: Matches, sign: float) -> None:
         starts = found.positions - self.window.before * N_PHASES

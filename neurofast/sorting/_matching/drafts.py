@@ -17,12 +17,13 @@ from neurofast.sorting._model.search import two_means
 
 _MAX_PEAKS = 3000  # for each channel and sign
 _MAX_CHANNELS = 12
-_MAX_AVERAGED = 100
+_MAX_AVERAGED = 80
 _LEAST_SPIKES = 10
 _TIGHT = 0.12  # of a cluster's length, the spread that it may have beyond the noise
 _TWO_HEAPS = 0.78  # of the variance; a cut through a uniform density explains 0.75
 _ALIKE = 0.06  # of a template's energy, the difference within which another adds nothing
 _PEAK = np.dtype([("chunk", "i8"), ("position", "i8"), ("channel", "i8"), ("height", "f4")])
+_APART = 1.5  # deviations of the noise; choosing peaks by their channel parts one unit this far
 _CROSSINGS = 4000.0  # upward zero crossings of filtered noise in a second, at most
 
 
@@ -60,6 +61,15 @@ class Drafter:
             clusters = [(spare, len(spare))]
         return distinct([self._unit(peaks[own], count) for own, count in clusters])
 
+    def examples(self, unit: Unit, n: int, window: Window) -> Samples:
+        """[spike, channel, sample] of up to n of the spikes that made a draft."""
+        samples = unit.times[:: -(-len(unit.times) // n)] * self.detector.rate
+        starts = np.array([(each.first, each.first + each.core.start) for each in self.chunks])
+        peaks = np.zeros(len(samples), _PEAK)
+        peaks["chunk"] = (np.searchsorted(starts[:, 1], samples + 0.5) - 1).clip(0)
+        peaks["position"] = np.rint((samples - starts[peaks["chunk"], 0]) * N_PHASES)
+        return self._cut(peaks, window)
+
     def _peaks(self) -> np.ndarray:
         parts = []
         for index, chunk in enumerate(self.chunks):
@@ -84,7 +94,7 @@ class Drafter:
     def _features(self, peaks: np.ndarray, channel: int) -> FloatArray:
         near = np.flatnonzero(self.detector.neighbours[channel])
         waveforms = self._cut(peaks, Window.core(self.detector.rate), near)
-        strength = (np.median(waveforms[:: 1 + len(peaks) // 50], axis=0) ** 2).sum(axis=1)
+        strength = (_median(waveforms[:: 1 + len(peaks) // 30]) ** 2).sum(axis=1)
         waveforms = waveforms[:, np.argsort(-strength)[:_MAX_CHANNELS]]
         return (waveforms @ shapes_in_time(waveforms, 6)).reshape(len(peaks), -1).astype(float)
 
@@ -92,8 +102,9 @@ class Drafter:
         some = peaks[:: 1 + len(peaks) // _MAX_AVERAGED]
         waveforms = self._cut(some, Window.whole(self.detector.rate))
         # Other spikes in the window are clipped away.
-        mean = np.median(waveforms[:: 1 + len(some) // 25], axis=0)
-        mean = mean + (waveforms - mean).clip(-3, 3).mean(axis=0, dtype=float)
+        mean = _median(waveforms[:: 1 + len(some) // 15])
+        waveforms -= mean
+        mean = mean + waveforms.clip(-3, 3, out=waveforms).mean(axis=0).astype(float)
         firsts = np.array([chunk.first for chunk in self.chunks])[peaks["chunk"]]
         times = (firsts + peaks["position"] / N_PHASES) / self.detector.rate
         own_noise = sum(mean.shape) / len(some)
@@ -102,9 +113,15 @@ class Drafter:
         )
 
 
+def _median(waveforms: Samples) -> Samples:
+    """Over a few spikes, for which a sort is faster than NumPy's selection."""
+    ordered = np.sort(np.ascontiguousarray(np.moveaxis(waveforms, 0, -1)))
+    return (ordered[..., len(waveforms) // 2] + ordered[..., (len(waveforms) - 1) // 2]) / 2
+
+
 def shapes_in_time(waveforms: Samples, n: int) -> Samples:
     """[sample, shape]: the n that make up most of the waveforms, each spike counted once."""
-    some = waveforms[:: 1 + len(waveforms) // 500].astype(float)
+    some = waveforms[:: 1 + len(waveforms) // 200].astype(float)
     some /= np.sqrt((some**2).sum(axis=(1, 2), keepdims=True)) + 1e-30
     rows = some.reshape(-1, some.shape[2])
     return np.linalg.eigh(rows.T @ rows)[1][:, : -n - 1 : -1].astype(np.float32)
@@ -139,7 +156,7 @@ def distinct(units: list[Unit]) -> list[Unit]:
     energy = np.diag(best)
     noise = np.array([unit.own_noise for unit in units])
     apart = energy[:, None] + energy - 2 * best - noise[:, None] - noise
-    alike = apart < _ALIKE * np.minimum.outer(energy, energy)
+    alike = apart < _APART**2 + _ALIKE * np.minimum.outer(energy, energy)
     kept: list[int] = []
     for k in np.argsort([-unit.firing_rate for unit in units], kind="stable").tolist():
         if twin := [other for other in kept if alike[k, other]]:

@@ -60,6 +60,11 @@ class Family:
         other._admit(bank, members, np.zeros(len(members), np.int64))
         return other
 
+    def shape_of(self, bank: Bank, unit: int) -> Samples:
+        """A member's whole template in the family's alignment."""
+        position = np.array([bank.window.before * N_PHASES + self.lags[unit]])
+        return bank.window.cut(bank.templates[unit], position)[0]
+
     def _admit(self, bank: Bank, members: IntArray, lags: IntArray) -> None:
         self.members, self.lags = members, np.zeros(len(bank.units), np.int64)
         self.lags[members] = lags

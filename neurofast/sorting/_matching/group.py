@@ -10,10 +10,10 @@ from neurofast._core.threads import map_threads
 from neurofast.sorting._detect.detector import Detector, signed, waveform_offsets
 from neurofast.sorting._detect.trace import FilteredTrace
 from neurofast.sorting._matching._trace_kernel import N_PHASES
-from neurofast.sorting._matching.bank import Bank, Matches
+from neurofast.sorting._matching.bank import Matches
 from neurofast.sorting._matching.drafts import Chunk
 from neurofast.sorting._matching.families import Family, events_of
-from neurofast.sorting._matching.learning import Learner, learning_spans
+from neurofast.sorting._matching.learning import Learner, learning_spans, match_chunk
 from neurofast.sorting._matching.whitening import Samples, Whitener
 from neurofast.sorting._model.joint import Settings, sample_labels
 from neurofast.sorting._model.mixture import Model
@@ -45,21 +45,19 @@ class GroupSorter:
         spans, learnt = self.source.spans(), learning_spans(self.source)
         step = 1 / (len(spans) + _LEARNING_SHARE * len(learnt))
         held = dict(zip(learnt, map_threads(self._read, learnt, self.settings.n_jobs), strict=True))
-        learner = Learner(
+        result = Learner(
             list(held.values()), self.detector, self.whitener, self.settings, self.rng
-        )
-        bank = learner.learn(lambda share: self.advance(share * (1 - step * len(spans))))
-        if bank is None:
+        ).learn(lambda share: self.advance(share * (1 - step * len(spans))))
+        if result is None:
             return None
-        families = learner.families(bank)
-        del learner
+        bank, families = result.bank, result.families
+        matched = dict(zip(learnt, result.matched or (), strict=False))
 
         def one(span: tuple[int, int]) -> tuple[list[tuple[Matches, Samples]], FloatArray]:
-            found = self._match(
-                held.pop(span) if span in held else self._read(span), bank, families
-            )
+            chunk = held.pop(span) if span in held else self._read(span)
+            found, noise = matched[span] if span in matched else match_chunk(bank, chunk)
             self.advance(step)
-            return found
+            return [_described(family, chunk, found) for family in families], noise
 
         by_chunk, levels = zip(*map_threads(one, spans, self.settings.n_jobs), strict=True)
         self.bank, self.score_noise = bank, _typical(np.array(levels))
@@ -81,23 +79,6 @@ class GroupSorter:
         self.unobserved[span[0]] = piece.unobserved()
         self.advance(0)
         return Chunk(self.whitener.whiten(piece.values), piece.first, piece.core)
-
-    def _match(
-        self, chunk: Chunk, bank: Bank, families: list[Family]
-    ) -> tuple[list[tuple[Matches, Samples]], FloatArray]:
-        """Each family's spikes and their features, and the deviation of each unit's scores."""
-        scores = bank.scores(chunk.residual)
-        found = bank.match(scores, chunk.first + scores.shape[1] / 2)
-        bank.add(chunk.residual, found, -1)
-        found, spikes = found.within(chunk.core), []
-        for family in families:
-            own = family.own(found)
-            described = family.describe(family.waveforms(chunk.residual, own))
-            at = own.positions - family.lags[own.units] + chunk.first * N_PHASES
-            spikes.append((own._replace(positions=at), described))
-        some = scores[:, chunk.core][:, ::16][:, chunk.residual[:, chunk.core][:, ::16].any(axis=0)]
-        squares = np.sum(some.astype(float) ** 2, axis=1) / max(some.shape[1], 1)
-        return spikes, np.sqrt(squares) / bank.norms
 
     def _restore_templates(self) -> None:
         """Set the templates as they are in the filtered trace, and when each one peaks."""
@@ -178,6 +159,13 @@ class GroupSorter:
             result[step:] |= close
             result[:-step] |= close
         return result
+
+
+def _described(family: Family, chunk: Chunk, found: Matches) -> tuple[Matches, Samples]:
+    """The family's spikes, placed in the whole recording, and their features."""
+    own = family.own(found.within(chunk.core))
+    at = own.positions - family.lags[own.units] + chunk.first * N_PHASES
+    return own._replace(positions=at), family.describe(family.waveforms(chunk.residual, own))
 
 
 def _typical(levels: FloatArray) -> FloatArray:

@@ -1,21 +1,23 @@
 """Learning a group's units from a part of the recording, by matching and sorting in turn."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.typing import NDArray
 
-from neurofast._core.checks import FloatArray, IntArray
+from neurofast._core.checks import FloatArray
 from neurofast._core.threads import map_threads
 from neurofast.sorting._detect.detector import Detector
 from neurofast.sorting._detect.trace import FilteredTrace
 from neurofast.sorting._matching._trace_kernel import N_PHASES
-from neurofast.sorting._matching.bank import Bank, Matches, Unit, denoised
+from neurofast.sorting._matching.bank import Bank, Matches, Unit, Window
 from neurofast.sorting._matching.drafts import Chunk, Drafter, distinct
 from neurofast.sorting._matching.families import Family, events_of, find_families
-from neurofast.sorting._matching.pruning import plain_units, without_echoes, without_sums
-from neurofast.sorting._matching.whitening import Whitener
+from neurofast.sorting._matching.pruning import centred, plain_units, without_echoes, without_sums
+from neurofast.sorting._matching.refitting import Spikes, refitted
+from neurofast.sorting._matching.whitening import Samples, Whitener
 from neurofast.sorting._model.joint import Settings, search_spikes
 from neurofast.sorting._model.mixture import Model
 from neurofast.sorting._model.search import Search
@@ -25,18 +27,32 @@ _MAX_TURNS = 2
 _SETTLED = 0.8  # of a template's spikes stay together, if it was right
 _LEAST_SPIKES = 8
 _REHEARSAL, _REHEARSED_SPIKES = 8.0, 20  # s; spikes from which a draft is made anew
-_MAX_AVERAGED = 500
-_LEAST_SPREAD = 0.06
-_DRIFT_RUN = 41  # spikes whose median size is the unit's size at the time
+_EXAMPLES = 8  # spikes by which a rare draft is tried
+_REHEARSED_SPREAD, _USUAL = 0.14, 0.2  # of a template's size
+_UNCHANGED = 0.02  # of a template's energy, beyond what it owes to noise
 
 
-class Spikes(NamedTuple):
-    own: Matches
-    homes: IntArray  # the chunks that hold them
-    samples: FloatArray  # in the recording
+class Learnt(NamedTuple):
+    """With `matched`, the chunks are left without the bank's spikes; otherwise as they began."""
 
-    def take(self, which: IntArray) -> "Spikes":
-        return Spikes(self.own.take(which), self.homes[which], self.samples[which])
+    bank: Bank
+    families: list[Family]
+    matched: list[tuple[Matches, FloatArray]] | None  # by chunk, as `match_chunk` gives them
+
+
+class Verdict(NamedTuple):
+    units: list[Unit]
+    is_settled: bool  # the old units were nearly right
+    is_unchanged: bool  # matching the new ones would give the same spikes
+
+
+def match_chunk(bank: Bank, chunk: Chunk) -> tuple[Matches, FloatArray]:
+    """Take the spikes out of the chunk; return them, and the noise in each unit's scores."""
+    scores = bank.scores(chunk.residual)
+    found = bank.match(scores, chunk.first + chunk.residual.shape[1] / 2)
+    noise = bank.score_noise(scores, chunk.residual, chunk.core)
+    bank.add(chunk.residual, found, -1)
+    return found, noise
 
 
 def learning_spans(source: FilteredTrace) -> list[tuple[int, int]]:
@@ -63,44 +79,41 @@ class Learner:
         self.matched: list[Chunk] = []
         self.found: list[Matches] = []
 
-    def learn(self, advance: Callable[[float], object]) -> Bank | None:
-        """The units, if there are any. The chunks end as they began."""
-        units = self.drafter.drafts(is_first=True)
-        units = self._rehearsed(units) if units else units
+    def learn(self, advance: Callable[[float], object]) -> Learnt | None:
+        """The units, if there are any."""
+        units, n_units = self.drafter.drafts(is_first=True), self.settings.n_units
+        units = self._rehearsed(centred(units, self.rate) or units) if units else units
         for turn in range(_MAX_TURNS):
             if not units:
                 return None
             bank = Bank(without_sums(units, self.rate), self.rate)
-            self._match(bank, self.chunks)
+            matched = self._match(bank, self.chunks)
             is_last = turn == _MAX_TURNS - 1
-            units, is_settled = self._sort(bank, self.settings.n_units if is_last else None)
-            drafts = [] if is_last else without_echoes(self.drafter.drafts(is_first=False), units)
+            families = find_families(bank, as_one=is_last and n_units is not None)
+            units, is_settled, is_unchanged = self._sort(
+                bank, families, n_units if is_last else None
+            )
+            drafts = [] if is_last else self.drafter.drafts(is_first=False)
+            drafts = without_echoes(centred(drafts, self.rate), units)
+            is_done = is_last or (is_settled and not drafts and n_units is None)
+            advance(1 - turn / _MAX_TURNS if is_done else 1 / _MAX_TURNS)
+            if is_done and is_unchanged:
+                return Learnt(bank, families, matched)
             units += drafts
             self._restore(bank)
-            if is_settled and not drafts and self.settings.n_units is None:
-                advance(1 - turn / _MAX_TURNS)
+            if is_done:
                 break
-            advance(1 / _MAX_TURNS)
-        if units and self.settings.n_units is None:
-            units = without_sums(units, self.rate)
-        return Bank(units, self.rate) if units else None
-
-    def families(self, bank: Bank) -> list[Family]:
-        """The families of the last turn, with the units that came of them as their members."""
+        if not units:
+            return None
+        bank = Bank(units if n_units else without_sums(units, self.rate), self.rate)
         numbers = np.array([unit.family for unit in bank.units])
-        return [
-            self._families[k].of(bank, np.flatnonzero(numbers == k)) for k in np.unique(numbers)
-        ]
+        families = [families[k].of(bank, np.flatnonzero(numbers == k)) for k in np.unique(numbers)]
+        return Learnt(bank, families, None)
 
-    def _match(self, bank: Bank, chunks: list[Chunk]) -> None:
-        def one(chunk: Chunk) -> Matches:
-            found = bank.match(
-                bank.scores(chunk.residual), chunk.first + chunk.residual.shape[1] / 2, n_rounds=1
-            )
-            bank.add(chunk.residual, found, -1)
-            return found
-
-        self.matched, self.found = chunks, map_threads(one, chunks, self.settings.n_jobs)
+    def _match(self, bank: Bank, chunks: list[Chunk]) -> list[tuple[Matches, FloatArray]]:
+        matched = map_threads(partial(match_chunk, bank), chunks, self.settings.n_jobs)
+        self.matched, self.found = chunks, [found for found, _ in matched]
+        return matched
 
     def _restore(self, bank: Bank) -> None:
         for chunk, found in zip(self.matched, self.found, strict=True):
@@ -109,48 +122,82 @@ class Learner:
     def _rehearsed(self, drafts: list[Unit]) -> list[Unit]:
         """The drafts after a match against a few chunks, in which poor ones lose their spikes."""
         bank = Bank(without_sums(drafts, self.rate), self.rate)
-        chunks = self.chunks[:: max(int(self.drafter.seconds / _REHEARSAL), 1)]
+        n_chunks = min(
+            int(np.ceil(len(self.chunks) * _REHEARSAL / self.drafter.seconds)), len(self.chunks)
+        )
+        chunks = [
+            self.chunks[int((k + 0.5) * len(self.chunks) / n_chunks)] for k in range(n_chunks)
+        ]
         self._match(bank, chunks)
-        seconds, units = sum(each.core.stop - each.core.start for each in chunks) / self.rate, []
+        seconds = sum(each.core.stop - each.core.start for each in chunks) / self.rate
+        units, rare = [], []
         for index, draft in enumerate(bank.units):
             family = Family(bank, np.array([index]), np.zeros(1, np.int64))
             spikes, count = self._spikes_of(family)
-            if count >= _REHEARSED_SPIKES:
-                units.append(self._unit(bank, family, spikes, np.ones(len(spikes.homes))))
-                units[-1].firing_rate = count / seconds
-                units[-1].spread = max(units[-1].spread, 0.15)
-            elif count >= draft.firing_rate * seconds / 2 - 1:
-                units.append(draft)
+            if count < _REHEARSED_SPIKES:
+                rare.append(draft)
+                continue
+            # Matches of unusual size are often to spikes that have no draft of their own yet.
+            off = np.abs(spikes.own.measured - 1)
+            usual = np.flatnonzero(off <= max(_USUAL + 2 / bank.norms[index], np.median(off)))
+            unit = refitted(bank, family, chunks, spikes.take(usual), np.ones(len(usual)), False)
+            unit.firing_rate = len(usual) / len(off) * count / seconds
+            unit.spread = _REHEARSED_SPREAD
+            units.append(unit)
         self._restore(bank)
-        return distinct(units or bank.units)
+        units = centred(units, self.rate)
+        units = distinct(without_echoes(units, units) + rare or bank.units)
+        return self._without_losers(units, rare) or units
 
-    def _sort(self, bank: Bank, n_units: int | None) -> tuple[list[Unit], bool]:
-        """New units from each family's spikes, and whether the old ones were nearly right."""
-        units, is_settled = [], True
-        self._families = find_families(bank, as_one=n_units is not None)
-        for number, family in enumerate(self._families):
+    def _without_losers(self, units: list[Unit], rare: list[Unit]) -> list[Unit]:
+        """Without the rare drafts whose own spikes are better explained by the other units."""
+        bank, kept = Bank(units, self.rate), []
+        window = Window(2 * bank.window.before, 2 * bank.window.length)
+        for index, unit in enumerate(units):
+            if any(unit is each for each in rare):
+                examples = self.drafter.examples(unit, _EXAMPLES, window)
+                found = bank.match(bank.scores(np.hstack(list(examples))), 0)
+                if np.count_nonzero(found.units == index) <= len(examples) / 2:
+                    continue
+            kept.append(unit)
+        return kept
+
+    def _sort(self, bank: Bank, families: list[Family], n_units: int | None) -> Verdict:
+        """New units from each family's spikes."""
+        units, is_settled, confirmed = [], True, set()
+        for number, family in enumerate(families):
             spikes, n_all = self._spikes_of(family)
             if not n_all:
                 continue
-            model = self._search(family, spikes, n_units)
-            labels = model.labels if n_units is None else model.nearest_units(self.rng)
-            for label in np.unique(labels[labels < model.n_units]):
+            labels, amplitudes, habits = self._search(family, spikes, n_units)
+            for label in np.unique(labels[labels < len(habits)]):
                 mine = np.flatnonzero(labels == label)
-                unit = self._unit(bank, family, spikes.take(mine), model.amplitudes[mine])
+                unit = refitted(
+                    bank,
+                    family,
+                    self.matched,
+                    spikes.take(mine),
+                    amplitudes[mine],
+                    self.settings.drift,
+                )
                 unit.firing_rate = len(mine) * n_all / len(labels) / self.drafter.seconds
-                unit.delta, unit.recovery_rate = model.delta[label], model.rate[label]
+                unit.delta, unit.recovery_rate = habits[label]
                 unit.family = number
                 units.append(unit)
-                most = np.bincount(spikes.own.units[mine]).max()
-                whole = np.count_nonzero(
-                    spikes.own.units == np.bincount(spikes.own.units[mine]).argmax()
-                )
-                is_settled &= most > _SETTLED * whole and unit.delta < 0.2
+                sources = np.bincount(spikes.own.units[mine])
+                old = int(sources.argmax())
+                is_whole = sources[old] > _SETTLED * np.count_nonzero(spikes.own.units == old)
+                is_settled &= bool(is_whole and amplitudes[mine].mean() > 0.98)
+                if _is_unchanged(bank.units[old], family.shape_of(bank, old), unit):
+                    confirmed.add(old)
         if n_units is not None or not units:
-            return units, False
+            return Verdict(units, False, False)
         least = min(_LEAST_SPIKES, max(len(unit.times) for unit in units))
-        units = [unit for unit in units if len(unit.times) >= least]
-        return without_echoes(units, units) or units, is_settled
+        kept = [unit for unit in units if len(unit.times) >= least]
+        kept = centred(kept, self.rate) or kept
+        kept = without_echoes(kept, kept) or kept
+        is_unchanged = is_settled and len(kept) == len(units) == len(confirmed) == len(bank.units)
+        return Verdict(kept, is_settled, is_unchanged)
 
     def _spikes_of(self, family: Family) -> tuple[Spikes, int]:
         """As many of the family's spikes as a search takes, and how many it has."""
@@ -164,8 +211,13 @@ class Learner:
         some = np.argsort(samples, kind="stable")[search_spikes(len(samples))]
         return Spikes(own, homes, samples).take(some), len(samples)
 
-    def _search(self, family: Family, spikes: Spikes, n_units: int | None) -> Model:
-        """Units that differ from their templates by noise alone are kept; the rest are sought."""
+    def _search(
+        self, family: Family, spikes: Spikes, n_units: int | None
+    ) -> tuple[NDArray[Any], FloatArray, FloatArray]:
+        """The spikes' labels and attenuations, and each unit's δ and λ.
+
+        Units that differ from their templates by noise alone are kept; the rest are sought.
+        """
         own, homes, samples = spikes
         waveforms = np.empty((len(homes), len(family.channels), family.core.length), np.float32)
         for k in np.unique(homes):
@@ -176,48 +228,25 @@ class Learner:
             raise ValueError(f"n_units is {n_units}, but the trace has only {len(events)} spikes.")
         labels = plain_units(events.features / family.scale, own.units)
         n_plain, rest = labels.max() + 1, labels < 0
+        if n_plain == 1 and not rest.any() and n_units is None:
+            return labels, np.ones(len(labels)), np.array([[Unit.delta, Unit.recovery_rate]])
         if np.count_nonzero(rest) >= 2 * _LEAST_SPIKES or not n_plain:
             labels[rest] = n_plain + Search(events.take(rest), self.rng).split()
             model = Model(events, labels, labels.max() + 1).run(self.rng, 4)
         else:
             model = Model(events, np.where(rest, n_plain, labels), n_plain)
             model.inspect()
-        return Search(events, self.rng).settle(model, n_units)
+        model = Search(events, self.rng).settle(model, n_units)
+        final = model.labels if n_units is None else model.nearest_units(self.rng)
+        return final, model.amplitudes, np.column_stack([model.delta, model.rate])
 
-    def _unit(self, bank: Bank, family: Family, spikes: Spikes, attenuation: FloatArray) -> Unit:
-        """The template before attenuation that fits these spikes best, its drift and spread."""
-        (own, homes, samples), window = spikes, bank.window
-        total = np.zeros(bank.templates.shape[1:])
-        weights = attenuation * (np.arange(len(homes)) % (1 + len(homes) // _MAX_AVERAGED) == 0)
-        for k in np.unique(homes):
-            here = (homes == k) & (weights > 0)
-            rest = window.cut(self.matched[k].residual, own.positions[here])
-            total += np.tensordot(weights[here].astype(np.float32), rest, 1)
-        shapes = {}
-        for unit in np.unique(own.units).tolist():
-            position = np.array([window.before * N_PHASES + family.lags[unit]])
-            shapes[unit] = window.cut(bank.templates[unit], position)[0]
-            total += (weights * own.sizes)[own.units == unit].sum() * shapes[unit]
-        template = denoised(total / (weights @ weights), weights @ weights)
-        energy = float(np.vdot(template, template)) + 1e-30
-        scales = np.zeros(len(bank.units))
-        for unit, shape in shapes.items():
-            scales[unit] = np.vdot(shape, template) / energy
-        sizes = own.measured * scales[own.units] / attenuation
-        drift = np.ones(len(sizes))
-        if self.settings.drift and len(sizes) >= _DRIFT_RUN:
-            drift = median_filter(sizes, _DRIFT_RUN, mode="mirror").clip(0.2, 5)
-            # What the noise alone would do to a running median is taken out.
-            wander = 1.6 * np.var(sizes - drift) / _DRIFT_RUN
-            drift = 1 + (drift - 1) * max(1 - 2 * wander / (np.var(drift) + 1e-30), 0)
-        misfit = np.quantile(np.abs(sizes - drift) * attenuation, 0.9) / 1.645
-        spread = np.sqrt(max(misfit**2 - 1 / energy, _LEAST_SPREAD**2))
-        own_noise = (window.length / 2 + len(template)) / (weights @ weights)
-        return Unit(
-            template,
-            0.0,
-            float(spread),
-            float(own_noise),
-            drift=(samples, drift),
-            times=samples / self.rate,
-        )
+
+def _is_unchanged(old: Unit, shape: Samples, new: Unit) -> bool:
+    """`shape` is the old template in the new one's alignment."""
+    allowed = _UNCHANGED * np.sum(new.template**2) + 8 * new.own_noise
+    drift = np.abs(new.drift[1] - np.interp(new.drift[0], *old.drift)).max()
+    return bool(
+        np.sum((shape - new.template) ** 2) < allowed
+        and drift < old.spread
+        and new.spread < 1.2 * old.spread
+    )

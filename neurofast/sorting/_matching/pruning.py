@@ -4,15 +4,28 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from neurofast._core.checks import FloatArray, IntArray
-from neurofast.sorting._matching.bank import Bank, Unit
+from neurofast.sorting._matching.bank import Bank, Unit, Window
 
+_IN_CORE = 0.65  # of a template's energy, at least
 _LEFT_OVER = 0.15  # of a template's energy, once others have explained it
 _RARER = 0.3  # a sum of two units fires at most this share as often as either
-_ECHO_REACH = 0.002  # s
+_ECHOES = (0.002, 1.0), (0.005, 4.0)  # within these seconds of a spike this many times larger
 _ECHO_SHARE = 0.6
 _PLAIN_SPIKES, _PLAIN_VARIANCE, _PLAIN_DISTANCE = 30, 1.3, 6.0
 _PLAIN_MISFIT = 0.015  # of a template's length, from interpolation
 _CHOICES = 40
+
+
+def centred(units: list[Unit], rate: float) -> list[Unit]:
+    """Without those that lie mostly beside their spikes' times, and so belong to other spikes."""
+    core = Window.core(rate)
+    start, kept = Window.whole(rate).before - core.before, []
+    for unit in units:
+        energy = (unit.template**2).sum(axis=0)
+        inside = energy[start : start + core.length].sum()
+        if inside > _IN_CORE * max(energy.sum() - unit.own_noise / 2, inside):
+            kept.append(unit)
+    return kept
 
 
 def without_sums(units: list[Unit], rate: float) -> list[Unit]:
@@ -34,21 +47,23 @@ def without_sums(units: list[Unit], rate: float) -> list[Unit]:
 
 def without_echoes(units: list[Unit], known: list[Unit]) -> list[Unit]:
     """Without those that mostly fire with larger known spikes on their channels, beyond chance."""
-    loads, kept = [np.linalg.norm(other.template, axis=1) for other in known], []
-    for unit in units:
+    loads = [np.linalg.norm(other.template, axis=1) for other in known]
+
+    def is_echo(unit: Unit, reach: float, ratio: float) -> bool:
         own = np.linalg.norm(unit.template, axis=1)
         larger = [
-            o
-            for o, load in zip(known, loads, strict=True)
-            if load @ own > own @ own and o is not unit
+            other.times
+            for other, load in zip(known, loads, strict=True)
+            if load @ own > ratio * own @ own and other is not unit
         ]
-        others = np.sort(np.concatenate([[], *(other.times for other in larger)]))
-        shifted = unit.times + _ECHO_REACH * np.array([0, -20, -10, 10, 20])[:, None]
-        low, high = (np.searchsorted(others, shifted + way * _ECHO_REACH) for way in (-1, 1))
+        others = np.sort(np.concatenate([[], *larger]))
+        shifted = unit.times + reach * np.array([0, -20, -10, 10, 20])[:, None]
+        low, high = (np.searchsorted(others, shifted + way * reach) for way in (-1, 1))
         share, chance = np.mean(high[0] > low[0]), np.mean(high[1:] > low[1:])
-        if share - chance <= _ECHO_SHARE * (1 - chance):
-            kept.append(unit)
-    return kept
+        beyond_luck = 3 * np.sqrt(chance * (1 - chance) / len(unit.times))
+        return bool(share - chance > max(_ECHO_SHARE * (1 - chance), beyond_luck))
+
+    return [unit for unit in units if not any(is_echo(unit, *rule) for rule in _ECHOES)]
 
 
 def plain_units(features: FloatArray, units: IntArray) -> IntArray:

@@ -10,7 +10,7 @@ from neurofast._core.checks import FloatArray, IntArray
 from neurofast.sorting._model.intervals import REFRACTORY
 from neurofast.sorting._results.record import Sorting
 
-_GOOD_FALSE, _GOOD_MISSED, _GOOD_SPIKES = 0.1, 0.15, 20
+_GOOD_FALSE, _GOOD_MISSED, _GOOD_SPIKES = 0.1, 0.1, 20
 _NOISE_SHARE = 0.5
 _MAX_FITTED = 300
 _SHIFTS = np.array([0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.3, 1.7, 2.2, 3, 4])

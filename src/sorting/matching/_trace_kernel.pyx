@@ -66,6 +66,30 @@ def cut(
     return result
 
 
+def sum_of_cuts(
+    const float[:, ::1] trace, const int64_t[::1] starts, const double[::1] sizes, int64_t length
+):
+    """[channel, sample]: the sum of `cut`'s waveforms on all channels, each times its size."""
+    if length < 1 or starts.shape[0] != sizes.shape[0]:
+        raise ValueError("Each start needs a size, and length must be positive.")
+    result = np.zeros((trace.shape[0], length), np.float32)
+    cdef float[:, ::1] out = result
+    cdef const float[:, ::1] weights = WEIGHTS
+    cdef int64_t i, c, phase, first, low, high
+    cdef int simd = _simd.level()
+    with nogil:
+        for i in range(starts.shape[0]):
+            phase = starts[i] & (PHASES - 1)
+            first = (starts[i] - phase) // PHASES - LEAD
+            low, high = max(-first, 0), min(length, trace.shape[1] - first - TAPS + 1)
+            for c in range(trace.shape[0] if low < high else 0):
+                correlate(
+                    &out[c, low], &trace[c, first + low], high - low, &weights[phase, 0], TAPS,
+                    <float> sizes[i], simd,
+                )
+    return result
+
+
 def add_templates(
     float[:, ::1] trace,
     templates,

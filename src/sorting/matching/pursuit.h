@@ -5,6 +5,11 @@
 #include "sorting/matching/spikes.h"
 
 #define RIVAL 0.1 /* the cosine from which two units compete for a spike */
+/* No template is exact, so two can fit one large spike a little better than its own does. A pair
+ * pays this share of its smaller spike's energy. */
+#define INEXACT 0.03
+#define QUIET 3.3 /* deviations of the noise */
+#define USUAL 0.1 /* of a template, between a spike's size and the unit's size at rest */
 
 typedef struct { spike first, second; double gain; } pair;
 
@@ -45,19 +50,30 @@ static spike sized(const matching *m, spike s)
     return s;
 }
 
-/* The best spike within reach of a sample, among the rivals of `like` (all units if -1). */
-static spike best_spike(const matching *m, int64_t like, int64_t centre, int64_t reach)
+/* The best spike on a whole sample within reach, among the rivals of `like` (all units if -1).
+ * Each unit's best is left in `trials`. */
+static spike best_on_samples(const matching *m, int64_t like, int64_t centre, int64_t reach)
 {
     spike best = NO_SPIKE;
     for (int64_t u = 0; u < m->n_units; u++) {
         const int64_t t = like < 0 || are_rivals(m, like, u) ? highest(m, u, centre, reach) : -1;
-        if (t < 0)
+        const double mean = t < 0 ? 0 : mean_size(m, u, t * PHASES);
+        m->trials[u] = mean > 0 ? sized(m, (spike) {u, t * PHASES, 0, mean, 0}) : NO_SPIKE;
+        if (m->trials[u].unit >= 0 && (best.unit < 0 || m->trials[u].gain > best.gain))
+            best = m->trials[u];
+    }
+    return best;
+}
+
+/* The best of the trials, once those near `top` are moved between samples. */
+static spike best_between_samples(const matching *m, spike top)
+{
+    spike best = NO_SPIKE;
+    for (int64_t u = 0; top.unit >= 0 && u < m->n_units; u++) {
+        spike s = m->trials[u];
+        if (s.unit < 0 || s.gain < 0.7 * top.gain - 2 || s.gain < -2)
             continue;
-        spike s = {u, t * PHASES, 0, mean_size(m, u, t * PHASES), 0};
-        if (s.mean == 0)
-            continue;
-        s = sized(m, s);
-        for (int64_t step = PHASES / 2; step && s.gain > best.gain / 2 - 2; step /= 2)
+        for (int64_t step = PHASES / 2; step; step /= 2)
             for (int64_t way = -step; way <= step; way += 2 * step) {
                 spike moved = s;
                 moved.position += way;
@@ -77,13 +93,18 @@ static spike best_spike(const matching *m, int64_t like, int64_t centre, int64_t
 static void place_greedily(matching *m)
 {
     for (int64_t t = 0; t < m->n_samples; t += 2 * m->millisecond + 1)
-        for (spike s; (s = best_spike(m, -1, t, m->millisecond)).unit >= 0; place(m, s))
-            for (;;) {
-                const spike next = best_spike(m, s.unit, s.position / PHASES, 2 * m->millisecond);
+        for (spike s; (s = best_on_samples(m, -1, t, m->millisecond)).unit >= 0; place(m, s)) {
+            while (s.gain > -2) {
+                const int64_t centre = s.position / PHASES;
+                const spike next = best_on_samples(m, s.unit, centre, 2 * m->millisecond);
                 if (!(next.gain > s.gain))
                     break;
                 s = next;
             }
+            m->trials[s.unit] = s;
+            if ((s = best_between_samples(m, s)).unit < 0)
+                break;
+        }
 }
 
 /* Gives two spikes of different units the sizes that are best together. */
@@ -105,8 +126,10 @@ static pair sized_together(const matching *m, spike a, spike b)
         return both;
     a.size = at_most((ax * bb - g * by) / determinant, LARGEST * p->drift);
     b.size = at_most((by * aa - g * ax) / determinant, LARGEST * q->drift);
+    const double doubt = INEXACT * at_most(a.size * a.size * (aa - p->precision),
+                                           b.size * b.size * (bb - q->precision));
     if (a.size >= p->smallest * a.mean && b.size >= q->smallest * b.mean)
-        both = (pair) {a, b, gain_of(m, a, x) + gain_of(m, b, y) - a.size * b.size * g};
+        both = (pair) {a, b, gain_of(m, a, x) + gain_of(m, b, y) - a.size * b.size * g - doubt};
     return both;
 }
 
@@ -169,15 +192,16 @@ static spike best_second(const matching *m, spike a, const double *means)
     return best;
 }
 
-/* The best two spikes about `s`, if they beat `best`. `means` has room for every unit. */
-static pair best_pair(const matching *m, spike s, pair best, double *means)
+/* The best two spikes about `s`, if they beat `best`. */
+static pair best_pair(const matching *m, spike s, pair best)
 {
+    double *means = m->means;
     for (int64_t u = 0; u < m->n_units; u++)
         means[u] = are_rivals(m, s.unit, u) ? mean_size(m, u, s.position) : 0;
     /* A neighbour moves the peak of the score, so the first spike is also tried beside it. */
-    const int64_t aside = most(m->millisecond / 12, 1);
+    const int64_t aside = most(m->millisecond / 12, 1), centre = s.position / PHASES;
     for (int64_t u = 0; u < m->n_units; u++) {
-        const int64_t t = means[u] > 0 ? highest(m, u, s.position / PHASES, m->millisecond / 2) : -1;
+        const int64_t t = means[u] > 0 ? highest(m, u, centre, m->millisecond / 2) : -1;
         if (t < 0)
             continue;
         spike a = sized(m, (spike) {u, t * PHASES, 0, means[u], 0}), first = a, second = NO_SPIKE;
@@ -217,13 +241,37 @@ static int64_t partner_of(const matching *m, int64_t unit, int64_t position)
     return partner;
 }
 
-/* Replaces each spike and its partner by the best of none, one or two spikes. Those without a
- * partner are left alone, unless `all`. */
-static void solve_again(matching *m, int all, double *means)
+/* Whether the spike has an unusual size, or leaves more than noise in a rival's scores. */
+static int is_doubtful(const matching *m, int64_t unit, int64_t slot)
+{
+    const int64_t t = m->positions[slot] / PHASES;
+    const int64_t low = most(t - m->millisecond, 0), high = least(t + m->millisecond, m->n_samples);
+    const double off = m->sizes[slot] - m->priors[unit].drift;
+    if (fabs(off) > USUAL && off * off * energy_at(m, unit, 0) > QUIET * QUIET / 4)
+        return 1;
+    for (int64_t v = 0; v < m->n_units; v++) {
+        if (!are_rivals(m, unit, v))
+            continue;
+        const float *row = m->scores + v * m->n_samples;
+        const float bar = (float) (QUIET * QUIET * energy_at(m, v, 0));
+        int any = 0;
+        for (int64_t k = low; k < high; k++)
+            any |= row[k] * row[k] > bar;
+        if (any)
+            return 1;
+    }
+    return 0;
+}
+
+/* Replaces each doubtful spike and its partner by the best of none, one or two spikes. Those
+ * without a partner are left alone, unless `all`. */
+static void solve_again(matching *m, int all)
 {
     for (int64_t k = 0; k < m->n_slots; k++)
         for (int64_t u = 0; u < m->n_units; u++) {
             if (m->positions[u * m->n_slots + k] < 0)
+                continue;
+            if (!is_doubtful(m, u, u * m->n_slots + k))
                 continue;
             const int64_t slot = partner_of(m, u, m->positions[u * m->n_slots + k]);
             if (slot < 0 && !all)
@@ -233,36 +281,37 @@ static void solve_again(matching *m, int all, double *means)
             if (slot >= 0)
                 best = polished(m, s, lift(m, slot));
             const int64_t reach = slot >= 0 ? 2 * m->millisecond : m->millisecond / 2;
-            const spike one = best_spike(m, u, s.position / PHASES, reach);
+            const spike one
+                = best_between_samples(m, best_on_samples(m, u, s.position / PHASES, reach));
             if (one.gain > best.gain)
                 best = (pair) {one, NO_SPIKE, one.gain};
-            best = best_pair(m, s, best, means);
+            best = best_pair(m, s, best);
             place(m, best.first);
             place(m, best.second);
         }
 }
 
-static inline void pursue_body(matching *m, int n_rounds, double *means)
+static inline void pursue_body(matching *m, int n_rounds)
 {
     for (int round = 0; round < n_rounds; round++) {
         place_greedily(m);
-        solve_again(m, round == 0, means);
+        solve_again(m, round == 0);
     }
     place_greedily(m);
 }
 
 __attribute__((flatten))
-NF_TARGET_AVX2 static void pursue_avx2(matching *m, int n_rounds, double *means)
+NF_TARGET_AVX2 static void pursue_avx2(matching *m, int n_rounds)
 {
-    pursue_body(m, n_rounds, means);
+    pursue_body(m, n_rounds);
 }
 
-static void pursue(matching *m, int n_rounds, double *means)
+static void pursue(matching *m, int n_rounds)
 {
     if (m->simd >= NF_AVX2)
-        pursue_avx2(m, n_rounds, means);
+        pursue_avx2(m, n_rounds);
     else
-        pursue_body(m, n_rounds, means);
+        pursue_body(m, n_rounds);
 }
 
 #endif

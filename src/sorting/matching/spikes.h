@@ -21,6 +21,9 @@ typedef struct {
     double floor;    /* no lower score can be a spike */
 } unit_prior;
 
+/* `gain` is the rise of the objective. A unit of -1 is no spike. */
+typedef struct { int64_t unit, position; double size, mean, gain; } spike;
+
 typedef struct {
     int64_t n_units, n_samples, n_slots;
     int64_t span;        /* gram's lags run from -span to span, and end in 2 TAPS zeros */
@@ -31,14 +34,14 @@ typedef struct {
     const float *gram;       /* [u, v, lag]: T_u times T_v placed that much later */
     const double *energy;    /* [unit, phase] */
     const float *weights;    /* [phase, tap] */
-    const double *likeness;  /* [u, v]: the largest cosine; 0 where they do not touch */
+    const double *likeness;  /* [u, v]: the largest cosine */
+    const int64_t *touch;    /* [u, v]: the lag from which a spike of u leaves v's scores alone */
     const unit_prior *priors;
     int64_t *positions;      /* [unit, slot]; negative where empty */
     double *sizes;           /* [unit, slot] */
+    double *means;           /* [unit]; scratch */
+    spike *trials;           /* [unit]; scratch */
 } matching;
-
-/* `gain` is the rise of the objective. A unit of -1 is no spike. */
-typedef struct { int64_t unit, position; double size, mean, gain; } spike;
 
 static const spike NO_SPIKE = {-1, 0, 0, 0, 0};
 
@@ -109,15 +112,18 @@ static inline double gain_of(const matching *m, spike s, double score)
 static void add_to_scores(matching *m, spike s, double size)
 {
     const int64_t first = s.position / PHASES - m->span + TAPS - 1 - LEAD;
-    const int64_t low = most(-first, 0);
-    const int64_t high = least(2 * m->span + 2 - TAPS, m->n_samples - first);
+    const int64_t end = least(2 * m->span + 2 - TAPS, m->n_samples - first);
+    const int64_t middle = s.position / PHASES - first;
     float mirrored[TAPS];
     for (int k = 0; k < TAPS; k++)
         mirrored[k] = m->weights[s.position % PHASES * TAPS + TAPS - 1 - k];
-    for (int64_t v = 0; v < m->n_units; v++)
-        if (m->likeness[s.unit * m->n_units + v] > 0)
+    for (int64_t v = 0; v < m->n_units; v++) {
+        const int64_t lags = m->touch[s.unit * m->n_units + v];
+        const int64_t low = most(most(-first, 0), middle - lags), high = least(end, middle + lags);
+        if (low < high)
             correlate(m->scores + v * m->n_samples + first + low, gram_of(m, s.unit, v) + low,
                       high - low, mirrored, TAPS, (float) size, m->simd);
+    }
 }
 
 static void place(matching *m, spike s)

@@ -52,13 +52,14 @@ static void check_matching(int simd)
         positions[k] = -1;
     const unit_prior prior = {1, 0.1, 0.01, 50, 12, 0.5, 60}, priors[] = {prior, prior};
     const double likeness[] = {1, 0.7, 0.7, 1};
+    const int64_t touch[] = {LAGS, HALF, HALF, LAGS};
     matching state = {
         .n_units = UNITS, .n_samples = SAMPLES, .n_slots = SLOTS, .span = SPAN, .dead = DEAD,
         .millisecond = 30, .simd = simd, .scores = scores, .gram = gram, .energy = energy,
         .weights = weights, .likeness = likeness, .priors = priors, .positions = positions,
-        .sizes = sizes,
+        .sizes = sizes, .touch = touch, .means = NEW(double, UNITS), .trials = NEW(spike, UNITS),
     };
-    pursue(&state, 2, NEW(double, UNITS));
+    pursue(&state, 2);
     double found[UNITS * SLOTS];
     for (int k = 0; k < UNITS * SLOTS; k++)
         found[k] = positions[k], sizes[k] *= positions[k] >= 0;
