@@ -97,7 +97,7 @@ static void place_greedily(matching *m)
             while (s.gain > -2) {
                 const int64_t centre = s.position / PHASES;
                 const spike next = best_on_samples(m, s.unit, centre, 2 * m->millisecond);
-                if (!(next.gain > s.gain))
+                if (next.unit < 0 || !(next.gain > s.gain))
                     break;
                 s = next;
             }
