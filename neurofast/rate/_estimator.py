@@ -26,13 +26,16 @@ from neurofast._core.trains import positions
 from neurofast._saving import Estimator, State
 from neurofast.io import as_spike_trains
 from neurofast.rate._changes import change_points, in_order_of_appearance, state_path
+from neurofast.rate._diagnosis import diagnose, warn_of
 from neurofast.rate._grid import MAX_CELLS, Grid, Train, choose_bin, observed_trains
+from neurofast.rate._neurons import fit_neurons
 from neurofast.rate._paper_method import N_RESTARTS, PAPER_BIN, fit_paper
-from neurofast.rate._partition_method import N_STEPS, fit_partition
+from neurofast.rate._partition_method import N_STEPS
 from neurofast.rate._plot import RateView, RescalingView, plot_rate
-from neurofast.rate._renewal import rescaled_intervals
+from neurofast.rate._renewal import rescaled_onsets
 from neurofast.rate._rescaling import RescalingTest, rescaling_test
 from neurofast.rate._result import Fit
+from neurofast.rate._trials.pooled import epochs_as_trials, fit_trials
 from neurofast.spikes import SpikeTrains
 
 if TYPE_CHECKING:
@@ -89,7 +92,7 @@ class SwitchingRate(Estimator):
         "ids_ bin_size_ times_ rate_ rate_band_ shape_ n_states_ state_probability_ states_ "
         "state_level_ state_smoothness_ state_kind_ change_points_ change_intervals_ "
         "change_probability_ free_energy_ free_energies_ free_energy_trace_ n_iter_ converged_ "
-        "_spikes"
+        "slow_rate_ burst_timescale_ burst_size_ diagnosis_ _spikes"
     )
 
     def __init__(
@@ -100,6 +103,7 @@ class SwitchingRate(Estimator):
         trains: Literal["neurons", "trials"] = "neurons",
         bin_size: float | None = None,
         shape: float | None = None,
+        burst_timescale: float | None = None,
         credible_level: float = 0.95,
         max_iter: int = 1000,
         tol: float = 1e-4,
@@ -112,6 +116,7 @@ class SwitchingRate(Estimator):
         self.trains = trains
         self.bin_size = bin_size
         self.shape = shape
+        self.burst_timescale = burst_timescale
         self.credible_level = credible_level
         self.max_iter = max_iter
         self.tol = tol
@@ -124,45 +129,8 @@ class SwitchingRate(Estimator):
 
         `t_start` and `t_stop` state the window of bare times, and cut an object that has its own.
         """
-        self._check_options()
-        rng = random_generator(self.random_state)
-        recording = as_spike_trains(spikes, t_start=t_start, t_stop=t_stop)
-        if not _DURATIONS[0] <= recording.duration <= _DURATIONS[1]:
-            raise ValueError(
-                f"spikes last {recording.duration:.3g} s, and the limits are {_DURATIONS[0]:g} "
-                f"to {_DURATIONS[1]:g} s; check that times are in seconds."
-            )
-        trains = observed_trains(recording)
-        neurons = [trains] if self.trains == "trials" else [[train] for train in trains]
-        natural_bin = choose_bin(neurons, recording.duration)
-        bin_size = self._bin_size(natural_bin, recording, len(neurons))
-        tail = (1 - self.credible_level) / 2
-        steps = N_RESTARTS * self.max_states if self.method == "paper" else N_STEPS
-        with progress_bar(steps, "Fitting", self.progress) as bar:
-            given = (neurons, recording.epochs, bin_size)
-            options: dict[str, Any] = {
-                "max_states": int(self.max_states),
-                "tail": tail,
-                "max_iter": int(self.max_iter),
-                "tol": self.tol,
-                "advance": bar.update,
-            }
-            if self.method == "paper":
-                fit = fit_paper(*given, rng=rng, n_jobs=self.n_jobs, **options)
-            else:
-                with single_threaded_blas():
-                    fit = fit_partition(
-                        *given, natural_bin=natural_bin, shape=self.shape, **options
-                    )
-        self._spikes, self.ids_, self.bin_size_ = recording, recording.ids, bin_size
-        self._store(fit, neurons, tail)
-        if not self.converged_:
-            warnings.warn(
-                f"The states had not settled after max_iter={self.max_iter} sweeps; "
-                "raise max_iter or tol.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+        self._fit(spikes, t_start, t_stop)
+        _warn([self])
         return self
 
     def fit_each(
@@ -175,11 +143,13 @@ class SwitchingRate(Estimator):
 
             def fit_one(unit: Any) -> Any:
                 fit = clone(self).set_params(n_jobs=1, progress=False)
-                fit.fit(recording.select([unit]))
+                fit._fit(recording.select([unit]), None, None)
                 bar.update()
                 return fit
 
-            return map_threads(fit_one, recording.ids.tolist(), self.n_jobs)
+            fits = map_threads(fit_one, recording.ids.tolist(), self.n_jobs)
+        _warn(fits)
+        return fits
 
     def predict(self, times: ArrayLike) -> FloatArray:
         """The rate at these times: linear between the bins' centres, and level beyond them."""
@@ -197,9 +167,10 @@ class SwitchingRate(Estimator):
         chosen = self._spikes if unit is None else self._spikes.select([unit])
         rates = np.broadcast_to(self.rate_, (self.ids_.size, self.times_.size))
         shapes = np.broadcast_to(self.shape_, self.ids_.size)
+        gaps = np.broadcast_to(self.burst_timescale_, self.ids_.size)
         rows = positions(self.ids_, chosen.ids.tolist())
         intervals = [
-            rescaled_intervals(grid, train, rates[row])
+            rescaled_onsets(grid, train, rates[row], gaps[row])
             for train, row in zip(observed_trains(chosen), rows, strict=True)
         ]
         sizes = [each.size for each in intervals]
@@ -220,8 +191,55 @@ class SwitchingRate(Estimator):
         lower, upper = self.change_intervals_.T
         times = {"change at (s)": self.change_points_, "lower": lower, "upper": upper}
         return Summary(facts, Table.of({k: np.char.mod("%.3f", t) for k, t in times.items()}))
+    def _fit(self, spikes: Any, t_start: float | None, t_stop: float | None) -> None:
+        self._check_options()
+        rng = random_generator(self.random_state)
+        recording = as_spike_trains(spikes, t_start=t_start, t_stop=t_stop)
+        if self.trains == "trials" and recording.n_units == 1 and len(recording.epochs) > 1:
+            recording = epochs_as_trials(recording)
+        if not _DURATIONS[0] <= recording.duration <= _DURATIONS[1]:
+            raise ValueError(
+                f"spikes last {recording.duration:.3g} s, and the limits are {_DURATIONS[0]:g} "
+                f"to {_DURATIONS[1]:g} s; check that times are in seconds."
+            )
+        trains, epochs = observed_trains(recording), recording.epochs
+        neurons = [trains] if self.trains == "trials" else [[train] for train in trains]
+        bin_size, tail = self._bin_size(recording, len(neurons)), (1 - self.credible_level) / 2
+        steps = N_RESTARTS * self.max_states if self.method == "paper" else N_STEPS
+        with progress_bar(steps, "Fitting", self.progress) as bar, single_threaded_blas():
+            options: dict[str, Any] = {
+                "max_states": int(self.max_states),
+                "tail": tail,
+                "max_iter": int(self.max_iter),
+                "tol": self.tol,
+                "advance": bar.update,
+            }
+            if self.method == "paper":
+                assert bin_size is not None
+                fit = fit_paper(neurons, epochs, bin_size, rng=rng, n_jobs=self.n_jobs, **options)
+            else:
+                options["natural_bin"] = choose_bin(neurons, recording.duration)
+                if len(neurons[0]) > 1:
+                    fit = fit_trials(trains, epochs, bin_size, shape=self.shape, **options)
+                else:
+                    options |= {"shape": self.shape, "burst_timescale": self._burst_timescale()}
+                    fit = fit_neurons(trains, epochs, bin_size, **options)
+        self._spikes, self.ids_, self.bin_size_ = recording, recording.ids, fit.bin_size
+        self._store(fit, neurons, tail)
+        self._store_diagnosis(fit, neurons)
+
+    def _burst_timescale(self) -> float | None:
+        if self.burst_timescale is None:
+            return None
+        if self.shape is not None or self.method == "paper" or self.trains == "trials":
+            raise ValueError(
+                "burst_timescale does not go with shape, method='paper' or trains='trials'; "
+                "leave one of them unset."
+            )
+        return positive_time(self.burst_timescale, "burst_timescale")
 
     def _check_options(self) -> None:
+        self._burst_timescale()
         whole_number(self.max_states, "max_states", maximum=_MAX_STATES)
         one_of(self.method, "method", METHODS)
         one_of(self.trains, "trains", ("neurons", "trials"))
@@ -234,11 +252,10 @@ class SwitchingRate(Estimator):
         positive_number(self.tol, "tol")
         thread_count(self.n_jobs)
 
-    def _bin_size(self, natural_bin: float, recording: SpikeTrains, n_neurons: int) -> float:
-        if self.bin_size is not None:
-            bin_size = positive_time(self.bin_size, "bin_size")
-        else:
-            bin_size = PAPER_BIN if self.method == "paper" else natural_bin
+    def _bin_size(self, recording: SpikeTrains, n_neurons: int) -> float | None:
+        if self.bin_size is None and self.method != "paper":
+            return None
+        bin_size = PAPER_BIN if self.bin_size is None else positive_time(self.bin_size, "bin_size")
         n_bins = recording.duration / bin_size + len(recording.epochs)
         if n_bins * n_neurons > MAX_CELLS:
             raise ValueError(
@@ -268,3 +285,28 @@ class SwitchingRate(Estimator):
         self.free_energy_ = float(fit.trace[-1])
         self.free_energies_, self.free_energy_trace_ = fit.free_energies, fit.trace
         self.n_iter_, self.converged_ = fit.trace.size, bool(fit.converged)
+
+    def _store_diagnosis(self, fit: Fit, neurons: list[list[Train]]) -> None:
+        own, ones = 0 if len(neurons) == 1 else slice(None), np.ones(len(neurons))
+        gaps, sizes, found = fit.burst_gap * ones, ones.copy(), []
+        for k, (trials, weight) in enumerate(zip(neurons, fit.clustering * ones, strict=True)):
+            if gaps[k]:
+                sizes[k] = trials[0].bursts(gaps[k])[1].mean()
+            rescaled = [rescaled_onsets(fit.grid, train, fit.rate[k], gaps[k]) for train in trials]
+            found.append(diagnose(np.concatenate(rescaled), fit.shape[k], gaps[k] > 0, weight > 0))
+        self.slow_rate_ = self.rate_ if fit.slow_rate is None else fit.slow_rate[own]
+        self.burst_timescale_, self.burst_size_ = gaps[own], sizes[own]
+        self.diagnosis_ = np.array(found)[own]
+
+
+def _warn(fits: list[Any]) -> None:
+    if not all(fit.converged_ for fit in fits):
+        warnings.warn(
+            f"The states had not settled after max_iter={fits[0].max_iter} sweeps; "
+            "raise max_iter or tol.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    found = [str(each) for fit in fits for each in np.ravel(fit.diagnosis_)]
+    ids = [unit for fit in fits for unit in fit.ids_[: np.size(fit.diagnosis_)]]
+    warn_of(ids, found, stacklevel=3)

@@ -42,12 +42,14 @@ class Grid:
     def centres(self) -> FloatArray:
         return self.starts + self.widths / 2
 
-    def count(self, train: "Train") -> FloatArray:
+    def index(self, train: "Train") -> IntArray:
         # Times on a sampling grid fall on the edges, and rounding must not scatter them.
         nudged = train.clock + 1e-4 * self.widths.min()
         last_bins = np.append(self.first_bins[1:], self.starts.size) - 1
-        index = np.minimum(np.searchsorted(self.edges, nudged, "right") - 1, last_bins[train.epoch])
-        return np.bincount(index, minlength=self.starts.size).astype(np.float64)
+        return np.minimum(np.searchsorted(self.edges, nudged, "right") - 1, last_bins[train.epoch])
+
+    def count(self, train: "Train") -> FloatArray:
+        return np.bincount(self.index(train), minlength=self.starts.size).astype(np.float64)
 
     def integrate(self, rate: FloatArray) -> FloatArray:
         """The integral of a binned rate, at each edge."""
@@ -64,6 +66,14 @@ class Train:
     def intervals(self, warped: FloatArray | None = None) -> FloatArray:
         """Between successive spikes of one epoch; `warped` gives the spikes on another clock."""
         return np.diff(self.clock if warped is None else warped)[np.diff(self.epoch) == 0]
+
+    def bursts(self, gap: float) -> tuple["Train", IntArray]:
+        """The first spike and the size of each run of spikes less than `gap` apart."""
+        if not gap:
+            return self, np.ones(self.clock.size, np.int64)
+        apart = np.diff(self.clock, prepend=-np.inf) >= gap
+        first = np.flatnonzero(apart | (np.diff(self.epoch, prepend=-1) > 0))
+        return Train(self.clock[first], self.epoch[first]), np.diff(first, append=self.clock.size)
 
 
 def _elapsed(epochs: FloatArray) -> FloatArray:
@@ -85,9 +95,17 @@ def choose_bin(neurons: list[list[Train]], duration: float) -> float:
         # A cell that is mostly silent needs bins for the times when it is not.
         interval = float(np.clip(1.5 * np.median(intervals), interval / 8, interval))
     width = min(interval / math.sqrt(len(trains)), duration / _FEWEST_BINS)
-    width = float(f"{max(width, duration / min(_MOST_BINS, MAX_CELLS / 2 / len(neurons))):.0e}")
+    width = round_bin(max(width, finest_bin(duration, len(neurons))))
     tick = _sampling_step(trains, width)
     return tick * max(round(width / tick), 1) if tick else width
+
+
+def finest_bin(duration: float, n_neurons: int) -> float:
+    return duration / min(_MOST_BINS, MAX_CELLS / 2 / n_neurons)
+
+
+def round_bin(width: float) -> float:
+    return float(f"{width:.0e}")
 
 
 def _sampling_step(trains: list[Train], width: float) -> float:

@@ -75,6 +75,7 @@ def fit_paper(
     lower, upper = (expit(2 * (centre + ndtri(p) * spread)) / fine_bin for p in (tail, 1 - tail))
     return Fit(
         grid=grid,
+        bin_size=bin_size,
         rate=rate,
         band=np.stack([np.minimum(lower, rate), np.maximum(upper, rate)], axis=1),
         probability=labels,

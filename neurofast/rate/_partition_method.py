@@ -12,8 +12,8 @@ from neurofast._core.checks import FloatArray
 from neurofast.rate._bank import KINDS, LEVEL_VARIANCE, N_LANES, WEIGHT, Models
 from neurofast.rate._grid import Grid, Train
 from neurofast.rate._partition import Partition
-from neurofast.rate._posterior import mean_rate, rate_band, segmentations
-from neurofast.rate._renewal import local_shape, rescaled_shape, weighted_counts
+from neurofast.rate._posterior import fitted_freedom, mean_rate, rate_band, segmentations
+from neurofast.rate._renewal import Weighting, rescaled_shape, weighted_counts
 from neurofast.rate._result import Fit
 from neurofast.rate._states import States, StateSearch, description, state_bank
 
@@ -28,16 +28,18 @@ def fit_partition(
     neurons: list[list[Train]],
     epochs: FloatArray,
     bin_size: float,
+    weightings: list[Weighting],
     *,
     natural_bin: float,
-    shape: float | None,
     max_states: int,
     tail: float,
     max_iter: int,
     tol: float,
     advance: Callable[[], object],
+    excess: Callable[[FloatArray, float], FloatArray | float] = lambda clock, shape: 0.0,
 ) -> Fit:
-    """The prior is scaled by `natural_bin`, so that it does not depend on `bin_size`."""
+    """The prior is scaled by `natural_bin`, so that it does not depend on `bin_size`. `excess` is
+    a further variance of the log rate, for the band."""
     coarse_size = max(bin_size, _PILOT_COARSENESS * min(bin_size, natural_bin))
     grid, coarse = Grid.over(epochs, bin_size), Grid.over(epochs, coarse_size)
     duration, n_trials = grid.edges[-1], len(neurons[0])
@@ -50,13 +52,15 @@ def fit_partition(
         counts = [weighted_counts(grid, *each) for each in zip(neurons, shapes, rate, strict=True)]
         return np.array(counts), np.outer(shapes * n_trials, grid.widths)
 
-    shapes = np.array([shape or local_shape(trials) for trials in neurons])
+    shapes = np.array([each.shape for each in weightings], np.float64)
     counts, exposure = weigh(coarse, shapes, overall[:, None])
     pilot = _partition(coarse, counts, exposure, models.bank(coarse_size, overall), 1 / stay)
     mixture, usage = pilot.smooth()
     rate = mean_rate(mixture)
-    if shape is None:
-        shapes = _shapes(coarse, neurons, mixture, exposure)
+    fitted = fitted_freedom(mixture, exposure)
+    for k, (trials, own) in enumerate(zip(neurons, weightings, strict=True)):
+        if not own.fixed:
+            shapes[k] = max(rescaled_shape(coarse, trials, rate[k], fitted[k], own.gap), own.least)
     change_rate = pilot.change_probability[1:].sum() + _PRIOR_SEGMENTS
     change_rate /= duration + _PRIOR_SEGMENTS * stay
     starts = np.searchsorted(grid.edges[1:-1], coarse.edges[pilot.starts] + bin_size / 2)
@@ -66,7 +70,8 @@ def fit_partition(
     rate = np.array([np.interp(grid.centres, coarse.centres, row) for row in rate])
     counts, exposure = weigh(grid, shapes, rate)
     bank = models.bank(bin_size, np.maximum((rate**2).sum(axis=1) / rate.sum(axis=1), overall))
-    search = StateSearch(counts, exposure, bank, max(stay / bin_size / 2, 1), max_iter, tol)
+    prior_stay, cost = max(stay / bin_size / 2, 1), min(each.state_cost for each in weightings)
+    search = StateSearch(counts, exposure, bank, prior_stay, max_iter, tol, cost)
     states, energies = search.best(np.unique(starts), rate, max_states)
     advance()
 
@@ -87,17 +92,25 @@ def fit_partition(
     rate = mean_rate(mixture)
     advance()
 
+    clock, band = grid.edges[:-1] + grid.widths / 2, np.empty((len(rate), 2, grid.starts.size))
+    fitted = fitted_freedom(mixture, exposure)
+    for k, (trials, own) in enumerate(zip(neurons, weightings, strict=True)):
+        band[k] = rate_band(mixture[k], tail, excess(clock, shapes[k]))
+        if own.gap or not own.fixed:
+            onsets = [train.bursts(own.gap)[0] for train in trials]
+            shapes[k] = rescaled_shape(grid, onsets, rate[k], fitted[k])
     total = counts.sum(axis=1)
     constant = np.sum(total * (np.log(np.maximum(total, 1e-300) / exposure.sum(axis=1)) - 1))
     return Fit(
         grid=grid,
+        bin_size=bin_size,
         rate=rate,
-        band=np.array([rate_band(each, tail) for each in mixture]),
+        band=band,
         probability=states.probability,
         stays=states.stays,
         kind=np.array(KINDS)[models.kind[states.lanes]],
         timescale=models.timescale[states.lanes],
-        shape=_shapes(grid, neurons, mixture, exposure) if shape is None else shapes,
+        shape=shapes,
         free_energies=energies + constant,
         trace=states.trace + constant,
         converged=states.converged,
@@ -130,14 +143,3 @@ def _with_states(
     informed[:, WEIGHT] /= informed[:, WEIGHT].sum(axis=1, keepdims=True)
     repeat = np.sum(informed[0, WEIGHT, :size] ** 2)
     return np.ascontiguousarray(informed), (states.visits.sum() - 1) / (1 - repeat)
-
-
-def _shapes(
-    grid: Grid, neurons: list[list[Train]], mixture: FloatArray, exposure: FloatArray
-) -> FloatArray:
-    rate = mean_rate(mixture)
-    # Posterior variance times information is each bin's leverage.
-    fitted = np.einsum("umc,umc,um->u", mixture[..., 0], mixture[..., 2], exposure * rate)
-    return np.array(
-        [rescaled_shape(grid, *each) for each in zip(neurons, rate, fitted, strict=True)]
-    )

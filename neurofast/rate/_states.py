@@ -78,6 +78,7 @@ class StateSearch:
     prior_stay: float
     max_iter: int
     tol: float
+    state_cost: float = 0.0  # nats of the prior against more states than one
 
     def best(
         self, starts: IntArray, rate: FloatArray, max_states: int
@@ -181,7 +182,7 @@ class StateSearch:
         initial, trace = np.full(size, 1 / size), [np.inf]
         both = np.vstack([self.counts, self.exposure]) if flat.all() else None
         # Any relabelling of the states is the same model.
-        constant = _log_beta(prior) - gammaln(size + 1)
+        constant = _log_beta(prior) - gammaln(size + 1) + self.state_cost * (size > 1)
         for _ in range(self.max_iter):
             transition = pairs + prior
             transition /= transition.sum(axis=1, keepdims=True)

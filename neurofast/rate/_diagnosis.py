@@ -1,0 +1,46 @@
+"""Whether a fit's model of the intervals holds, and the warning where it does not."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from neurofast._core.checks import FloatArray
+from neurofast.rate._renewal import gamma_distance
+
+_DISTANCE = 0.12  # a K-S distance below this does the band no harm
+_REGULAR = 2.0
+_ADVICE = {
+    "ambiguous": "spikes come in clusters that may be quick changes of rate or the firing pattern "
+    "of a steadier cell, and one train cannot tell which. The rate follows them, its band holds "
+    "both readings, and they give no change points. To decide, set burst_timescale to the seconds "
+    "below which clusters count as bursts.",
+    "misfit": "the intervals follow no gamma law, even with bursts set aside. The band allows for "
+    "their variance, but it and any change points are less sure; see ks_test().",
+}
+
+
+class DiagnosisWarning(UserWarning):
+    pass
+
+
+def diagnose(rescaled: FloatArray, shape: float, bursts: bool, ambiguous: bool) -> str:
+    """`rescaled` are the intervals between bursts, or between spikes where there are none."""
+    if ambiguous:
+        return "ambiguous"
+    if shape < _REGULAR:
+        distance, significant = gamma_distance(rescaled, shape)
+        if significant and distance > _DISTANCE:
+            return "misfit"
+    return "bursts" if bursts else "gamma"
+
+
+def warn_of(ids: Sequence[Any], diagnoses: Sequence[str], stacklevel: int) -> None:
+    """One warning of each kind, however many units it concerns."""
+    for diagnosis, advice in _ADVICE.items():
+        found = [
+            str(unit)[:40] for unit, own in zip(ids, diagnoses, strict=True) if own == diagnosis
+        ]
+        if found:
+            names = ", ".join(found[:5]) + (", ..." if len(found) > 5 else "")
+            where = f"{len(found)} of {len(ids)} units ({names})" if len(ids) > 1 else "this train"
+            warnings.warn(f"In {where}, {advice}", DiagnosisWarning, stacklevel=stacklevel + 1)
