@@ -10,10 +10,13 @@ _CLEAR_ODDS = 2
 def state_path(probability: FloatArray) -> IntArray:
     """[bin] states. A state is entered only if it becomes twice as likely as any other, so that
     the path does not flicker where two are level."""
-    labels = probability.argmax(axis=1)
+    labels, first = np.zeros(len(probability), np.int64), probability[:, 0]
     if probability.shape[1] == 1:
         return labels
-    second, first = np.partition(probability, -2, axis=1)[:, -2:].T
+    second = np.zeros(labels.size)
+    for state, share in enumerate(probability.T[1:], 1):  # far quicker than sorting each row
+        labels[share > first] = state
+        first, second = np.maximum(first, share), np.maximum(second, np.minimum(first, share))
     clear = np.flatnonzero(first >= _CLEAR_ODDS * second)
     if not clear.size:
         return np.full(labels.size, probability.sum(axis=0).argmax())
@@ -27,9 +30,11 @@ def state_path(probability: FloatArray) -> IntArray:
 
 def in_order_of_appearance(path: IntArray) -> tuple[IntArray, IntArray]:
     """The states that the path visits, and the path numbered by their positions."""
-    states, first, inverse = np.unique(path, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return states[order], np.argsort(order)[inverse]
+    visits = path[np.diff(path, prepend=-1) != 0]
+    states = visits[np.sort(np.unique(visits, return_index=True)[1])]
+    positions = np.zeros(states.max() + 1, np.int64)
+    positions[states] = np.arange(states.size)
+    return states, positions[path]
 
 
 def change_points(

@@ -14,6 +14,7 @@ from neurofast.rate._renewal import Weighting, rescaled_shape
 from neurofast.rate._result import Fit
 
 _FEWEST_BINS = 600
+_LONG = 8000  # natural bins, beyond which bins are twice as wide; the prior stays as it is
 _FINEST_GAIN_BIN = 0.01  # s
 _CLUSTERED = 0.85  # κ below which a quick gain is tried
 
@@ -37,9 +38,10 @@ def fit_neurons(
     slow_bin = natural_bin
     if shape is None and len(trains) == 1 and weightings[0].shape < 1:
         slow_bin = _slow_bin(trains[0], weightings[0], natural_bin, duration)
+    step = max(slow_bin, 2 * natural_bin) if duration > _LONG * natural_bin else slow_bin
     neurons = [[train] for train in trains]
     fit = fit_partition(
-        neurons, epochs, bin_size or slow_bin, weightings, natural_bin=slow_bin, **options
+        neurons, epochs, bin_size or step, weightings, natural_bin=slow_bin, **options
     )
     fit = replace(fit, burst_gap=np.array([each.gap for each in weightings]))
     if shape is not None or burst_timescale is not None:

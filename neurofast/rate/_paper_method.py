@@ -12,7 +12,7 @@ from neurofast._core.threads import map_threads
 from neurofast.rate._equations import annealing_schedule
 from neurofast.rate._grid import Grid, Train
 from neurofast.rate._result import Fit
-from neurofast.rate._states import equal_groups
+from neurofast.rate._states import equal_groups, rate_order
 from neurofast.rate._variational import Variational
 
 PAPER_BIN = 0.04
@@ -47,7 +47,8 @@ def fit_paper(
 
     def restart(job: tuple[int, tuple[int, int, float]]) -> None:
         index, (size, window, beta) = job
-        labels = np.eye(size)[equal_groups(uniform_filter1d(counts / slots, window), size)]
+        order = rate_order(uniform_filter1d(counts / slots, window))
+        labels = np.eye(size)[equal_groups(order, size)]
         mu = logit((counts @ labels + 0.5) / (slots @ labels + 1)) / 2
         run = Variational(counts, slots, labels, mu, np.full(mu.shape, beta))
         trace, converged = _anneal(run, max_iter, tol * n_bins, stop)

@@ -12,12 +12,14 @@ from neurofast._core.checks import FloatArray
 from neurofast.rate._bank import KINDS, LEVEL_VARIANCE, N_LANES, WEIGHT, Models
 from neurofast.rate._grid import Grid, Train
 from neurofast.rate._partition import Partition
-from neurofast.rate._posterior import fitted_freedom, mean_rate, rate_band, segmentations
+from neurofast.rate._posterior import SLOTS, fitted_freedom, mean_rate, rate_band, segmentations
 from neurofast.rate._renewal import Weighting, rescaled_shape, weighted_counts
 from neurofast.rate._result import Fit
 from neurofast.rate._states import States, StateSearch, description, state_bank
 
 N_STEPS = 3
+_LONG = 2000  # bins, beyond which the states are sought in the pilot's
+_SLOTS_IF_LONG = 6
 _PILOT_COARSENESS = 2
 _PRIOR_STAY = 400  # natural bins between changes, before the data speak
 _PRIOR_SEGMENTS = 2  # the weight of that belief, and of the bank against known states
@@ -40,7 +42,9 @@ def fit_partition(
 ) -> Fit:
     """The prior is scaled by `natural_bin`, so that it does not depend on `bin_size`. `excess` is
     a further variance of the log rate, for the band."""
-    coarse_size = max(bin_size, _PILOT_COARSENESS * min(bin_size, natural_bin))
+    is_long = np.sum(epochs[:, 1] - epochs[:, 0]) > _LONG * max(bin_size, natural_bin)
+    slots = _SLOTS_IF_LONG if is_long else SLOTS
+    coarse_size = max(bin_size, _PILOT_COARSENESS * min(bin_size, natural_bin * (1 + is_long)))
     grid, coarse = Grid.over(epochs, bin_size), Grid.over(epochs, coarse_size)
     duration, n_trials = grid.edges[-1], len(neurons[0])
     models = Models.spanning(max(natural_bin, bin_size / 2), duration)
@@ -54,7 +58,7 @@ def fit_partition(
 
     shapes = np.array([each.shape for each in weightings], np.float64)
     counts, exposure = weigh(coarse, shapes, overall[:, None])
-    pilot = _partition(coarse, counts, exposure, models.bank(coarse_size, overall), 1 / stay)
+    pilot = _partition(coarse, counts, exposure, models.bank(coarse_size, overall), 1 / stay, slots)
     mixture, usage = pilot.smooth()
     rate = mean_rate(mixture)
     fitted = fitted_freedom(mixture, exposure)
@@ -63,27 +67,40 @@ def fit_partition(
             shapes[k] = max(rescaled_shape(coarse, trials, rate[k], fitted[k], own.gap), own.least)
     change_rate = pilot.change_probability[1:].sum() + _PRIOR_SEGMENTS
     change_rate /= duration + _PRIOR_SEGMENTS * stay
-    starts = np.searchsorted(grid.edges[1:-1], coarse.edges[pilot.starts] + bin_size / 2)
+    starts = pilot.starts
     del pilot, mixture
     advance()
 
-    rate = np.array([np.interp(grid.centres, coarse.centres, row) for row in rate])
-    counts, exposure = weigh(grid, shapes, rate)
-    bank = models.bank(bin_size, np.maximum((rate**2).sum(axis=1) / rate.sum(axis=1), overall))
-    prior_stay, cost = max(stay / bin_size / 2, 1), min(each.state_cost for each in weightings)
-    search = StateSearch(counts, exposure, bank, prior_stay, max_iter, tol, cost)
-    states, energies = search.best(np.unique(starts), rate, max_states)
+    def search_on(grid: Grid, size: float, rate: FloatArray) -> StateSearch:
+        bank = models.bank(size, typical)
+        cost = min(each.state_cost for each in weightings)
+        prior_stay = max(stay / size / 2, 1)
+        return StateSearch(*weigh(grid, shapes, rate), bank, prior_stay, max_iter, tol, cost)
+
+    fine_rate = np.array([np.interp(grid.centres, coarse.centres, row) for row in rate])
+    typical = np.maximum((fine_rate**2).sum(axis=1) / fine_rate.sum(axis=1), overall)
+    search = search_on(grid, bin_size, fine_rate)
+    counts, exposure, bank = search.counts, search.exposure, search.bank
+    if is_long and coarse_size > bin_size:
+        rough, energies = search_on(coarse, coarse_size, rate).best(starts, rate, max_states)
+        states = search.resume(rough)
+        energies = energies - rough.free_energy + states.free_energy
+    else:
+        starts = np.searchsorted(grid.edges[1:-1], coarse.edges[starts] + bin_size / 2)
+        states, energies = search.best(np.unique(starts), fine_rate, max_states)
     advance()
 
     # A model that served just one segment is no evidence about the others.
     learnt = bank.copy()
     learnt[:, WEIGHT] = _PRIOR_BANK * bank[:, WEIGHT] + np.maximum(usage - 1, 0)
     learnt[:, WEIGHT] /= learnt[:, WEIGHT].sum(axis=1, keepdims=True)
-    final = _partition(grid, counts, exposure, learnt, change_rate)
+    final = _partition(grid, counts, exposure, learnt, change_rate, slots)
     recurring = states.visits > 1.5
     if recurring.any():
         informed, entries = _with_states(learnt, states, recurring)
-        rival = _partition(grid, counts, exposure, informed, max(change_rate, entries / duration))
+        rival = _partition(
+            grid, counts, exposure, informed, max(change_rate, entries / duration), slots
+        )
         cost = description(bank, states.lanes, states.levels, states.information)[recurring].sum()
         if rival.log_evidence - cost > final.log_evidence:
             final = rival
@@ -118,11 +135,16 @@ def fit_partition(
 
 
 def _partition(
-    grid: Grid, counts: FloatArray, exposure: FloatArray, bank: FloatArray, change_rate: float
+    grid: Grid,
+    counts: FloatArray,
+    exposure: FloatArray,
+    bank: FloatArray,
+    change_rate: float,
+    slots: int,
 ) -> Partition:
     # Between epochs more time passes than the bins hold, and a change is that much likelier.
     elapsed = np.diff(grid.starts - grid.edges[:-1], prepend=grid.starts[0]).clip(0) + grid.widths
-    return segmentations(counts, exposure, bank, change_rate * elapsed)
+    return segmentations(counts, exposure, bank, change_rate * elapsed, slots)
 
 
 def _with_states(

@@ -6,16 +6,20 @@ from neurofast._core.checks import FloatArray
 from neurofast.rate._mixture import rate_quantile
 from neurofast.rate._partition import Partition
 
-_SLOTS = 12
+SLOTS = 12
 _NEGLIGIBLE = 3e-3
 
 
 def segmentations(
-    counts: FloatArray, exposure: FloatArray, bank: FloatArray, changes: FloatArray
+    counts: FloatArray,
+    exposure: FloatArray,
+    bank: FloatArray,
+    changes: FloatArray,
+    slots: int = SLOTS,
 ) -> Partition:
     """`changes` is the number of changes that the prior expects on the way into each bin."""
     hazard = np.minimum(-np.expm1(-changes), 0.5)
-    return Partition(counts, exposure, bank, hazard, _SLOTS, _NEGLIGIBLE)
+    return Partition(counts, exposure, bank, hazard, slots, _NEGLIGIBLE)
 
 
 def mean_rate(mixture: FloatArray) -> FloatArray:

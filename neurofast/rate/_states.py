@@ -48,13 +48,17 @@ class States:
         return bool(np.triu(same_model & (distance < 1), 1).any())
 
 
-def equal_groups(rate: FloatArray, size: int) -> IntArray:
-    """Labels for equal shares of the bins, along the direction in which the rates vary most."""
+def rate_order(rate: FloatArray) -> IntArray:
+    """The bins in order along the direction in which the rates [unit, bin] vary most."""
     roots = np.sqrt(rate.clip(0))
     roots -= roots.mean(axis=1, keepdims=True)
-    position = np.dot(np.linalg.eigh(roots @ roots.T)[1][:, -1], roots)
-    labels = np.empty(position.size, np.int64)
-    labels[np.argsort(position, kind="stable")] = np.arange(labels.size) * size // labels.size
+    return np.argsort(np.dot(np.linalg.eigh(roots @ roots.T)[1][:, -1], roots), kind="stable")
+
+
+def equal_groups(order: IntArray, size: int) -> IntArray:
+    """Labels for equal shares of the bins, taken in this order."""
+    labels = np.empty(order.size, np.int64)
+    labels[order] = np.arange(labels.size) * size // labels.size
     return labels
 
 
@@ -88,16 +92,19 @@ class StateSearch:
         One start groups the segments that begin at `starts`. The other cuts `rate` into flat
         levels, since quick switching looks like one rough segment.
         """
-        groupings = self._groupings(starts)
+        groupings, order = self._groupings(starts), rate_order(rate)
         best = self._fit(*next(groupings))
         energies = [best.free_energy]
         for size in range(2, min(max_states, self.counts.shape[1]) + 1):
             grouping = next(groupings, None)
             found = []
-            for start in filter(None, [grouping, self._flat_levels(rate, size)]):
+            for start in filter(None, [grouping, self._flat_levels(order, size)]):
                 fit = self._fit(*start, bar=best.free_energy)
                 if fit.free_energy < best.free_energy:
-                    if fit.has_twins or np.unique(state_path(fit.probability)).size < size:
+                    if (
+                        fit.has_twins
+                        or not np.bincount(state_path(fit.probability), None, size).all()
+                    ):
                         continue
                     best = fit
                 found.append(fit.free_energy)
@@ -107,6 +114,12 @@ class StateSearch:
             if size - best.lanes.shape[1] >= (2 if starts.size > size else 1):
                 break
         return best, np.array(energies)
+
+    def resume(self, rough: States) -> States:
+        """A chain that was found in coarser bins."""
+        finer = self.counts.shape[1] / len(rough.probability)
+        pairs = rough.pairs + np.diag(rough.pairs.sum(axis=1)) * (finer - 1)
+        return self._sweep(pairs, rough.lanes, rough.levels, rough.information, np.inf)
 
     def _groupings(
         self, starts: IntArray
@@ -152,9 +165,9 @@ class StateSearch:
             labels[np.where(np.bincount(labels)[labels] > 1, misfit, -np.inf).argmax()] = size
 
     def _flat_levels(
-        self, rate: FloatArray, size: int
+        self, order: IntArray, size: int
     ) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
-        labels = equal_groups(rate, size)
+        labels = equal_groups(order, size)
         levels, information = self._flat_posterior(np.eye(size)[labels])
         return labels, np.zeros(levels.shape, np.int64), levels, information
 
@@ -172,13 +185,23 @@ class StateSearch:
         information: FloatArray,
         bar: float = np.inf,
     ) -> States:
+        size = lanes.shape[1]
+        moves = np.bincount(labels[:-1] * size + labels[1:], minlength=size**2)
+        return self._sweep(moves.reshape(size, size) * 1.0, lanes, levels, information, bar)
+
+    def _sweep(
+        self,
+        pairs: FloatArray,
+        lanes: IntArray,
+        levels: FloatArray,
+        information: FloatArray,
+        bar: float,
+    ) -> States:
         """EM for the transitions and the flat states' levels. It gives up when, at its present
         pace, it would not reach the free energy `bar`."""
-        size = lanes.shape[1]
+        size, n_bins = lanes.shape[1], self.counts.shape[1]
         flat = np.take_along_axis(self.bank[:, FIELDS.index("axx")], lanes, axis=1) == 0
         prior = np.where(np.eye(size), self.prior_stay, _PRIOR_SWITCHES / max(size - 1, 1))
-        moves = np.bincount(labels[:-1] * size + labels[1:], minlength=size**2)
-        pairs = moves.reshape(size, size).astype(np.float64)
         initial, trace = np.full(size, 1 / size), [np.inf]
         both = np.vstack([self.counts, self.exposure]) if flat.all() else None
         # Any relabelling of the states is the same model.
@@ -198,7 +221,7 @@ class StateSearch:
             energy = description(self.bank, lanes, levels, information).sum() + constant - evidence
             gain = trace[-1] - energy
             trace.append(energy)
-            converged = size == 1 or gain < self.tol * labels.size or energy - 10 * gain > bar
+            converged = size == 1 or gain < self.tol * n_bins or energy - 10 * gain > bar
             if converged:
                 break
             levels, information = np.where(
