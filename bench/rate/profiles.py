@@ -70,11 +70,14 @@ def poisson_hmm(times, bin_size=0.04):
 def smooth_rate(kind, mean, duration):
     """On a 1 ms grid."""
     t = (np.arange(round(1000 * duration)) + 0.5) / 1000
-    return mean * {
-        "slow sine": 1 + 0.6 * np.sin(2 * np.pi * 0.5 * t + 1),
-        "sine": 1 + 0.5 * np.sin(2 * np.pi * t),
-        "quick sine": 1 + 0.7 * np.sin(2 * np.pi * 2 * t),
-        "chirp": 1 + 0.5 * np.sin(2 * np.pi * 1.25 * t**2 / duration),
-        "ramp": 0.5 + t / duration,
-        "steep ramp": 1.8 - 1.6 * t / duration,
-    }[kind]
+    return (
+        mean
+        * {
+            "slow sine": 1 + 0.6 * np.sin(2 * np.pi * 0.5 * t + 1),
+            "sine": 1 + 0.5 * np.sin(2 * np.pi * t),
+            "quick sine": 1 + 0.7 * np.sin(2 * np.pi * 2 * t),
+            "chirp": 1 + 0.5 * np.sin(2 * np.pi * 1.25 * t**2 / duration),
+            "ramp": 0.5 + t / duration,
+            "steep ramp": 1.8 - 1.6 * t / duration,
+        }[kind]
+    )

@@ -14,6 +14,7 @@ FIELDS = (
 )
 LEVEL, LEVEL_VARIANCE, WEIGHT = map(FIELDS.index, ("level", "level_variance", "weight"))
 N_LANES = 32
+LEVEL_SPREAD = 1.4  # the prior variance of a log level
 KINDS = ("flat", "trend", "decay", "drift", "rhythm")
 FLAT, TREND, DECAY, DRIFT, RHYTHM = range(5)
 
@@ -81,6 +82,6 @@ class Models:
         ]
         # A gamma prior has a thin upper tail, so some lanes expect far higher rates.
         bank[:, LEVEL] = np.log(typical_rate)[:, None] + np.where(self.high, np.log(8), 0)
-        bank[:, LEVEL_VARIANCE] = np.where(self.high, 3, 1.4)
+        bank[:, LEVEL_VARIANCE] = np.where(self.high, 3, LEVEL_SPREAD)
         bank[:, WEIGHT] = self.weight
         return bank

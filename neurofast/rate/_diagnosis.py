@@ -34,13 +34,17 @@ def diagnose(rescaled: FloatArray, shape: float, bursts: bool, ambiguous: bool) 
     return "bursts" if bursts else "gamma"
 
 
-def warn_of(ids: Sequence[Any], diagnoses: Sequence[str], stacklevel: int) -> None:
-    """One warning of each kind, however many units it concerns."""
+def describe(ids: Sequence[Any], diagnoses: Sequence[str]) -> list[str]:
+    """One message of each kind, however many units it concerns."""
+    messages = []
     for diagnosis, advice in _ADVICE.items():
-        found = [
-            str(unit)[:40] for unit, own in zip(ids, diagnoses, strict=True) if own == diagnosis
-        ]
-        if found:
+        if found := [f"{ids[k]!s:.40}" for k, own in enumerate(diagnoses) if own == diagnosis]:
             names = ", ".join(found[:5]) + (", ..." if len(found) > 5 else "")
             where = f"{len(found)} of {len(ids)} units ({names})" if len(ids) > 1 else "this train"
-            warnings.warn(f"In {where}, {advice}", DiagnosisWarning, stacklevel=stacklevel + 1)
+            messages.append(f"In {where}, {advice}")
+    return messages
+
+
+def warn_of(ids: Sequence[Any], diagnoses: Sequence[str], stacklevel: int) -> None:
+    for message in describe(ids, diagnoses):
+        warnings.warn(message, DiagnosisWarning, stacklevel=stacklevel + 1)

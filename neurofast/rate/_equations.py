@@ -8,13 +8,45 @@ from neurofast.rate import _chains
 
 
 def log_likelihood(x: ArrayLike, eta: ArrayLike, r: float) -> FloatArray:
-    """(8): η̂ x - r log 2cosh x, where a bin of r fine bins holds (η̂ + r) / 2 spikes."""
+    """The log-likelihood of a bin's spikes, η̂ x - r log 2cosh x (equation 8).
+
+    Parameters
+    ----------
+    x : array-like
+        Half the log odds of a spike in one fine bin.
+    eta : array-like
+        Twice the bin's spikes, less `r`.
+    r : float
+        The number of fine bins in a bin.
+
+    Returns
+    -------
+    ndarray
+        Nats, in the shape to which the arguments broadcast.
+    """
     x, eta = broadcastable(x=x, eta=eta)
     return eta * x - positive_number(r, "r") * np.logaddexp(x, -x)
 
 
 def local_bound(x: ArrayLike, xi: ArrayLike, eta: ArrayLike, r: float) -> FloatArray:
-    """(10), (17): the parabola in x that lies under `log_likelihood` and touches it at ±ξ."""
+    """The parabola in x that lies under `log_likelihood` (equations 10 and 17).
+
+    Parameters
+    ----------
+    x : array-like
+        Half the log odds of a spike in one fine bin.
+    xi : array-like
+        The two touch at x = ±`xi`.
+    eta : array-like
+        Twice the bin's spikes, less `r`.
+    r : float
+        The number of fine bins in a bin.
+
+    Returns
+    -------
+    ndarray
+        Nats, in the shape to which the arguments broadcast.
+    """
     x, xi, eta = broadcastable(x=x, xi=xi, eta=eta)
     curvature = np.divide(np.tanh(xi), xi, out=np.ones_like(xi), where=xi != 0)
     return eta * x - positive_number(r, "r") * (
@@ -23,15 +55,41 @@ def local_bound(x: ArrayLike, xi: ArrayLike, eta: ArrayLike, r: float) -> FloatA
 
 
 def annealing_schedule() -> FloatArray:
-    """The temperatures of (11): T ← (T + 1) / 2 from 100, and 1 once T is within 1% of it."""
+    """The temperatures through which a fit cools (equation 11).
+
+    Returns
+    -------
+    ndarray of shape (15,)
+        T ← (T + 1) / 2 from 100, and 1 once T is within 1% of it.
+    """
     return np.append(1 + 99 * 0.5 ** np.arange(14), 1.0)
 
 
 def tridiagonal_posterior(
     diagonal: ArrayLike, off_diagonal: ArrayLike, rhs: ArrayLike
 ) -> tuple[FloatArray, FloatArray, FloatArray, float]:
-    """(12), (15): for the precision W of (14), the mean W⁻¹ rhs, the marginal variances, the
-    covariances of neighbours, and log|W|. Time and memory are O(M)."""
+    """The moments of a Gaussian whose precision W is tridiagonal (equations 12, 14 and 15).
+
+    Time and memory grow in proportion to its length.
+
+    Parameters
+    ----------
+    diagonal : array-like of shape (n,)
+        Of W, which must be positive definite.
+    off_diagonal : array-like of shape (n - 1,)
+        The entries next to it.
+    rhs : array-like of shape (n,)
+        W times the mean.
+
+    Returns
+    -------
+    mean, variance : ndarray of shape (n,)
+        Of each element.
+    covariance : ndarray of shape (n - 1,)
+        Of neighbours.
+    log_determinant : float
+        Of W.
+    """
     return _chains.tridiagonal_posterior(
         _floats(diagonal, "diagonal"), _floats(off_diagonal, "off_diagonal"), _floats(rhs, "rhs")
     )
@@ -40,10 +98,27 @@ def tridiagonal_posterior(
 def forward_backward(
     log_emission: ArrayLike, initial: ArrayLike, transition: ArrayLike
 ) -> tuple[FloatArray, FloatArray, float]:
-    """(13): the marginals ⟨z⟩[bin, state], the transition counts [from, to] and the log normaliser.
+    """The posterior of a hidden Markov chain (equation 13).
 
-    `log_emission[bin, state]` is b̂. `initial` and `transition[from, to]` are the positive weights
-    exp π̂ and exp â, which need not sum to one. Time and memory are O(M).
+    Time and memory grow in proportion to the number of bins.
+
+    Parameters
+    ----------
+    log_emission : array-like of shape (n_bins, n_states)
+        Each bin's log-likelihood in each state.
+    initial : array-like of shape (n_states,)
+        Positive weights of the first state, which need not sum to one.
+    transition : array-like of shape (n_states, n_states)
+        Positive weights [from, to], likewise.
+
+    Returns
+    -------
+    marginals : ndarray of shape (n_bins, n_states)
+        The probability of each state.
+    counts : ndarray of shape (n_states, n_states)
+        The expected transitions [from, to].
+    log_normaliser : float
+        The log of the summed weight of all paths.
     """
     initial, transition = (
         finite_array(initial, "initial"),

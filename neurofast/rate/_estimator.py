@@ -26,7 +26,7 @@ from neurofast._core.trains import positions
 from neurofast._saving import Estimator, State
 from neurofast.io import as_spike_trains
 from neurofast.rate._changes import change_points, in_order_of_appearance, state_path
-from neurofast.rate._diagnosis import diagnose, warn_of
+from neurofast.rate._diagnosis import describe, diagnose, warn_of
 from neurofast.rate._grid import MAX_CELLS, Grid, Train, choose_bin, observed_trains
 from neurofast.rate._neurons import fit_neurons
 from neurofast.rate._paper_method import N_RESTARTS, PAPER_BIN, fit_paper
@@ -49,43 +49,108 @@ _DURATIONS = (1e-12, 1e18)  # s; far beyond, the squares of rates leave the rang
 class SwitchingRate(Estimator):
     """Firing rate, states and change points from as little as one spike train.
 
+    The rate keeps its jumps sharp and is smoothed elsewhere. Bursts are told from changes of rate,
+    and where one train cannot tell them apart the fit says so. For the mean response to repeated
+    events, use `PSTH`.
+
     Parameters
     ----------
-    max_states : the most states to consider, up to 16.
-    method : "partition" averages over segmentations and over each segment's smoothness, under a
-        gamma renewal likelihood. "paper" is Takiyama and Okada's variational Bayes.
-    trains : what several trains are. "neurons" have their own rates and share their switches;
-        "trials" repeat one rate. To fit each on its own, use `fit_each`.
-    bin_size : seconds. By default it is chosen from the data, or is 0.04 for "paper".
-    shape : the gamma shape κ of the intervals, 1 for Poisson. By default it is estimated;
-        "paper" always takes 1.
-    credible_level : the probability of `rate_band_` and `change_intervals_`.
-    max_iter, tol : a fit of the states ends when a sweep gains less than `tol` nats per bin.
-    random_state : seeds the restarts of "paper"; "partition" draws nothing.
-    n_jobs : threads, for the restarts of "paper" and the trains of `fit_each`; -1 is every core.
-    progress : whether to show a bar; by default, on a terminal during long fits.
+    max_states : int, default=5
+        The most states to consider, up to 16.
+    method : {"partition", "paper"}, default="partition"
+        "partition" averages over the ways to cut the recording and over each piece's smoothness.
+        "paper" is Takiyama and Okada's variational Bayes, which takes spikes to be Poisson.
+    trains : {"neurons", "trials"}, default="neurons"
+        What several trains are. Neurons have their own rates and share their switches. Trials
+        repeat one rate; they may also be the equally long epochs of one train. To fit each train
+        on its own, use `fit_each`.
+    bin_size : float, default=None
+        Seconds. By default it is chosen from the data, or is 0.04 for "paper".
+    shape : float, default=None
+        States that intervals follow a gamma law of this shape κ: 1 is Poisson, and more is more
+        regular. No bursts or clusters are then sought. By default it is estimated.
+    burst_timescale : float, default=None
+        Seconds. Clusters of spikes shorter than this are the cell's way of firing, and longer ones
+        are changes of rate. By default bursts of spikes under 15 ms apart are sought, and longer
+        clusters are reported as ambiguous.
+    credible_level : float, default=0.95
+        The probability of `rate_band_` and `change_intervals_`.
+    max_iter : int, default=1000
+        The most sweeps in a fit of the states.
+    tol : float, default=1e-4
+        Such a fit ends when a sweep gains less than this many nats a bin.
+    random_state : int, Generator or None, default=0
+        Seeds the restarts of "paper"; "partition" draws nothing.
+    n_jobs : int or None, default=-1
+        Threads, for the restarts of "paper" and the trains of `fit_each`; -1 is every core.
+    progress : bool, default=None
+        Whether to show a bar; by default, on a terminal during long fits.
 
     Attributes
     ----------
-    Those marked * gain a first axis [unit] when several neurons are fitted together.
+    ids_ : ndarray of shape (n_trains,)
+        The trains.
+    times_ : ndarray of shape (n_bins,)
+        Bin centres, over the observed time only.
+    bin_size_ : float
+        Their spacing in seconds.
+    rate_ : ndarray of shape ([n_units,] n_bins)
+        The posterior mean, in hertz. Here and below, the axis in brackets is there only when
+        several neurons are fitted together.
+    rate_band_ : ndarray of shape ([n_units,] 2, n_bins)
+        Its lower and upper credible limits. Where clusters are ambiguous they hold both readings.
+    slow_rate_ : ndarray of shape ([n_units,] n_bins)
+        The rate if ambiguous clusters are the cell's way of firing; else the same as `rate_`.
+    diagnosis_ : str or ndarray of shape (n_units,)
+        "gamma" or "bursts" where the model of the intervals holds, without or with bursts.
+        "ambiguous" (clusters that may or may not be changes of rate) and "misfit" also warn.
+    burst_timescale_ : float or ndarray of shape (n_units,)
+        Spikes closer than this many seconds were taken as one burst; 0 if there are no bursts.
+    burst_size_ : float or ndarray of shape (n_units,)
+        The mean number of spikes in a burst, single spikes included.
+    shape_ : float or ndarray of shape (n_units,)
+        κ of the intervals between bursts or single spikes, given the rate.
+    n_states_ : int
+        The number of states in `states_`.
+    states_ : ndarray of shape (n_bins,)
+        The likeliest state, without flicker where two are about level.
+    state_probability_ : ndarray of shape (n_bins, n_states)
+        With states in order of first appearance.
+    state_level_ : ndarray of shape ([n_units,] n_states)
+        Each state's mean rate.
+    state_smoothness_ : ndarray of shape ([n_units,] n_states)
+        Seconds over which its rate varies; infinite if it is flat.
+    state_kind_ : ndarray of shape ([n_units,] n_states)
+        "flat", "trend", "decay", "drift" or "rhythm"; "walk" for "paper".
+    change_points_ : ndarray of shape (n_changes,)
+        The times at which `states_` changes.
+    change_intervals_ : ndarray of shape (n_changes, 2)
+        Their credible intervals.
+    change_probability_ : ndarray of shape (n_bins,)
+        The probability that the state differs from that of the bin before.
+    free_energy_ : float
+        Of the chosen fit, in nats; lower is better.
+    free_energies_ : ndarray of shape (n_tried,)
+        The least found for 1, 2, ... states.
+    free_energy_trace_ : ndarray of shape (n_iter,)
+        The chosen fit's, after each of its last sweeps.
+    n_iter_ : int
+        The number of those sweeps.
+    converged_ : bool
+        Whether they ended before `max_iter`.
 
-    times_ : [bin] centres, over the observed time only.
-    rate_ : * [bin] posterior mean, in hertz.
-    rate_band_ : * [2, bin] lower and upper credible limits.
-    n_states_ : the number of states in `states_`.
-    state_probability_ : [bin, state], with states in order of first appearance.
-    states_ : [bin] likeliest state, without flicker where two are about level.
-    state_level_ : * [state] mean rate.
-    state_smoothness_ : * [state] seconds over which the rate varies; inf if it is flat.
-    state_kind_ : * [state] "flat", "trend", "decay", "drift" or "rhythm"; "walk" for "paper".
-    change_points_ : [change] times at which `states_` changes.
-    change_intervals_ : [change, 2] their credible intervals.
-    change_probability_ : [bin] probability that the state differs from the bin before.
-    free_energy_ : of the chosen fit, in nats; lower is better.
-    free_energies_ : [number of states - 1] the least found for each number tried.
-    free_energy_trace_ : [n_iter_] the chosen fit's, after each sweep at temperature 1.
-    shape_ : * κ.
-    bin_size_, ids_, n_iter_, converged_ : the bin used, the trains' ids, and how the fit ended.
+    References
+    ----------
+    K. Takiyama and M. Okada, "Hidden Structures Detection in Nonstationary Binary Time Series
+    Data: Application to Neuroscientific Data" (in Japanese).
+
+    Examples
+    --------
+    >>> import neurofast as nf
+    >>> times = nf.rate.simulate_gamma([10, 80], t_stop=4, random_state=0)
+    >>> fit = nf.SwitchingRate().fit(times, t_start=0, t_stop=4)
+    >>> print(fit.n_states_, fit.change_points_.round(1), fit.diagnosis_)
+    2 [2.] gamma
     """
 
     _state = State(
@@ -125,9 +190,20 @@ class SwitchingRate(Estimator):
         self.progress = progress
 
     def fit(self, spikes: Any, t_start: float | None = None, t_stop: float | None = None) -> Self:
-        """Fit one array of spike times, or anything that `neurofast.io.as_spike_trains` takes.
+        """Fit one train, or several as the option `trains` says.
 
-        `t_start` and `t_stop` state the window of bare times, and cut an object that has its own.
+        Parameters
+        ----------
+        spikes : object
+            One array of spike times in seconds, or anything that `neurofast.io.as_spike_trains`
+            takes.
+        t_start, t_stop : float, default=None
+            The observed time of bare spikes. They cut an object that states its own.
+
+        Returns
+        -------
+        SwitchingRate
+            The estimator, fitted.
         """
         self._fit(spikes, t_start, t_stop)
         _warn([self])
@@ -136,7 +212,20 @@ class SwitchingRate(Estimator):
     def fit_each(
         self, spikes: Any, t_start: float | None = None, t_stop: float | None = None
     ) -> list[Self]:
-        """A separate fit of each train, in order, on `n_jobs` threads; `self` is not fitted."""
+        """Fit each train on its own, on `n_jobs` threads. This estimator stays as it is.
+
+        Parameters
+        ----------
+        spikes : object
+            Anything that `neurofast.io.as_spike_trains` takes.
+        t_start, t_stop : float, default=None
+            The observed time of bare spikes. They cut an object that states its own.
+
+        Returns
+        -------
+        list of SwitchingRate
+            In the order of the trains.
+        """
         self._check_options()
         recording = as_spike_trains(spikes, t_start=t_start, t_stop=t_stop)
         with progress_bar(recording.n_units, "Fitting", self.progress) as bar:
@@ -152,15 +241,36 @@ class SwitchingRate(Estimator):
         return fits
 
     def predict(self, times: ArrayLike) -> FloatArray:
-        """The rate at these times: linear between the bins' centres, and level beyond them."""
+        """The rate at any times.
+
+        Parameters
+        ----------
+        times : float or array-like of shape (n_times,)
+            Seconds.
+
+        Returns
+        -------
+        ndarray of shape ([n_units,] n_times)
+            Hertz: linear between the bins' centres, and level beyond them.
+        """
         check_is_fitted(self)
         at = finite_array(in_seconds(times, "times"), "times", ndim=(0, 1))
         return np.apply_along_axis(lambda rate: np.interp(at, self.times_, rate), -1, self.rate_)
 
     def ks_test(self, unit: Any = None) -> RescalingTest:
-        """The time-rescaling test of the fitted rate and shape, on the spikes they were fitted to.
+        """Test the fitted rate and shape on the spikes they were fitted to, by rescaling time.
 
-        It takes all trains together, or the one whose id is `unit`.
+        Where there are bursts, it takes the first spike of each.
+
+        Parameters
+        ----------
+        unit : id, default=None
+            The train to test. By default all together.
+
+        Returns
+        -------
+        RescalingTest
+            The Kolmogorov-Smirnov test of the rescaled intervals.
         """
         check_is_fitted(self)
         grid = Grid.over(self._spikes.epochs, self.bin_size_)
@@ -177,7 +287,13 @@ class SwitchingRate(Estimator):
         return rescaling_test(np.concatenate(intervals), np.repeat(shapes[rows], sizes))
 
     def plot(self) -> "Figure":
-        """The spikes, the rate with its band and change points, the states and the K-S plot."""
+        """Draw the spikes, the rate with its band and change points, the states and the K-S plot.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Where clusters are ambiguous, the slow rate is dashed.
+        """
         check_is_fitted(self)
         test = self.ks_test()
         rescaling = RescalingView(test.quantiles, test.bound, test.pvalue)
@@ -186,11 +302,13 @@ class SwitchingRate(Estimator):
     def _summary(self) -> Summary:
         levels = ", ".join(f"{x:.3g}" for x in np.atleast_2d(self.state_level_).mean(axis=0))
         facts = [f"{self.n_states_} state(s), with mean rates of {levels} Hz."]
+        facts += describe(*_diagnoses([self]))
         if not self.change_points_.size:
             return Summary([*facts, "No change point."])
         lower, upper = self.change_intervals_.T
         times = {"change at (s)": self.change_points_, "lower": lower, "upper": upper}
         return Summary(facts, Table.of({k: np.char.mod("%.3f", t) for k, t in times.items()}))
+
     def _fit(self, spikes: Any, t_start: float | None, t_stop: float | None) -> None:
         self._check_options()
         rng = random_generator(self.random_state)
@@ -307,6 +425,9 @@ def _warn(fits: list[Any]) -> None:
             ConvergenceWarning,
             stacklevel=3,
         )
-    found = [str(each) for fit in fits for each in np.ravel(fit.diagnosis_)]
+    warn_of(*_diagnoses(fits), stacklevel=3)
+
+
+def _diagnoses(fits: list[Any]) -> tuple[list[Any], list[str]]:
     ids = [unit for fit in fits for unit in fit.ids_[: np.size(fit.diagnosis_)]]
-    warn_of(ids, found, stacklevel=3)
+    return ids, [str(each) for fit in fits for each in np.ravel(fit.diagnosis_)]

@@ -10,6 +10,7 @@ import numpy as np
 
 from neurofast._core.checks import FloatArray
 from neurofast.rate._bank import KINDS, LEVEL_VARIANCE, N_LANES, WEIGHT, Models
+from neurofast.rate._curves import with_smooth_curves
 from neurofast.rate._grid import Grid, Train
 from neurofast.rate._partition import Partition
 from neurofast.rate._posterior import SLOTS, fitted_freedom, mean_rate, rate_band, segmentations
@@ -95,24 +96,27 @@ def fit_partition(
     learnt[:, WEIGHT] = _PRIOR_BANK * bank[:, WEIGHT] + np.maximum(usage - 1, 0)
     learnt[:, WEIGHT] /= learnt[:, WEIGHT].sum(axis=1, keepdims=True)
     final = _partition(grid, counts, exposure, learnt, change_rate, slots)
-    recurring = states.visits > 1.5
+    recurring, evidence = states.visits > 1.5, final.log_evidence
     if recurring.any():
         informed, entries = _with_states(learnt, states, recurring)
         rival = _partition(
             grid, counts, exposure, informed, max(change_rate, entries / duration), slots
         )
         cost = description(bank, states.lanes, states.levels, states.information)[recurring].sum()
-        if rival.log_evidence - cost > final.log_evidence:
-            final = rival
+        if rival.log_evidence - cost > evidence:
+            final, evidence = rival, rival.log_evidence - cost
         del rival
     mixture = final.smooth()[0]
     rate = mean_rate(mixture)
+    if len(neurons) == len(epochs) == 1:
+        rate[0] = with_smooth_curves(rate[0], evidence, grid.edges, counts[0], exposure[0])
     advance()
 
     clock, band = grid.edges[:-1] + grid.widths / 2, np.empty((len(rate), 2, grid.starts.size))
     fitted = fitted_freedom(mixture, exposure)
     for k, (trials, own) in enumerate(zip(neurons, weightings, strict=True)):
-        band[k] = rate_band(mixture[k], tail, excess(clock, shapes[k]))
+        lower, upper = rate_band(mixture[k], tail, excess(clock, shapes[k]))
+        band[k] = np.minimum(lower, rate[k]), np.maximum(upper, rate[k])
         if own.gap or not own.fixed:
             onsets = [train.bursts(own.gap)[0] for train in trials]
             shapes[k] = rescaled_shape(grid, onsets, rate[k], fitted[k])

@@ -18,6 +18,10 @@ _MOST_POINTS = 4000
 _MOST_SPIKES = 50_000
 _MOST_NEURONS = 8
 _MOST_CHANGES = 60
+_NOTES = {
+    "ambiguous": "clusters may be bursts or changes of rate",
+    "misfit": "intervals follow no gamma law",
+}
 
 
 class RateView(NamedTuple):
@@ -27,6 +31,8 @@ class RateView(NamedTuple):
     times: FloatArray
     rate: FloatArray
     rate_band: FloatArray
+    slow_rate: FloatArray
+    diagnosis: NDArray[Any]
     n_states: int
     state_probability: FloatArray
     state_level: FloatArray
@@ -59,7 +65,9 @@ def plot_rate(fit: RateView, test: RescalingView, spikes: SpikeTrains) -> "Figur
     sizes = np.arange(fit.free_energies.size) + 1
     axes["energy"].plot(sizes, fit.free_energies - fit.free_energies.min(), "ko-")
     axes["energy"].set(xlabel="states", ylabel="free energy above best (nats)", xticks=sizes)
-    axes["spikes"].set_title(f"{fit.n_states} state(s), {fit.change_points.size} change point(s)")
+    notes = [note for diagnosis, note in _NOTES.items() if diagnosis in np.ravel(fit.diagnosis)]
+    found = f"{fit.n_states} state(s), {fit.change_points.size} change point(s)"
+    axes["spikes"].set_title("; ".join([found, *notes]))
     return figure
 
 
@@ -89,11 +97,15 @@ def _draw_spikes(axes: "Axes", spikes: SpikeTrains) -> None:
 
 def _draw_rate(axes: "Axes", fit: RateView, spikes: SpikeTrains) -> None:
     rates, bands = np.atleast_2d(fit.rate), fit.rate_band.reshape(-1, 2, fit.times.size)
-    for unit, rate, band in zip(fit.ids[:_MOST_NEURONS], rates, bands, strict=False):
-        times, (mean, lower, upper) = _thinned(fit.times, np.vstack([rate, band]), spikes)
+    slow_rates = np.atleast_2d(fit.slow_rate)
+    for k, unit in enumerate(fit.ids[: min(len(rates), _MOST_NEURONS)]):
+        curves = np.vstack([rates[k], bands[k], slow_rates[k]])
+        times, (mean, lower, upper, slow) = _thinned(fit.times, curves, spikes)
         colour = "k" if len(rates) == 1 else None
         (line,) = axes.plot(times, mean, color=colour, linewidth=1, label=f"unit {literal(unit)}")
         axes.fill_between(times, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
+        if np.ravel(fit.diagnosis)[k] == "ambiguous":
+            axes.plot(times, slow, "--", color="C1" if colour else line.get_color(), linewidth=1.2)
     if fit.change_points.size <= _MOST_CHANGES:
         for time, interval in zip(fit.change_points, fit.change_intervals, strict=True):
             axes.axvspan(*interval, color="C3", alpha=0.15, linewidth=0)

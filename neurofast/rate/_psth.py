@@ -22,6 +22,7 @@ from neurofast._core.display import Summary, Table
 from neurofast._core.threads import map_threads, progress_bar, thread_count
 from neurofast._core.trains import inside, positions
 from neurofast._saving import Estimator, State
+from neurofast.rate._tables import with_info
 from neurofast.rate._trials.average import Average
 from neurofast.rate._trials.inputs import Trials, observed_trials
 from neurofast.rate._trials.plan import Plan
@@ -230,7 +231,7 @@ class PSTH(Estimator):
         structured ndarray of shape (n_units * n_conditions,)
             `unit`, `condition`, `n_trials`, `pvalue`, `responsive`, `latency`, `latency_lower`,
             `latency_upper` and `baseline`; and `peak_rate` and `peak_time`, where after the event
-            the rate is farthest from the baseline.
+            the rate is farthest from the baseline. The columns of the spikes' `info` follow.
         """
         check_is_fitted(self)
         eligible = (self.n_observed_ > 0) * (1 + 1e12 * (self.times_ > 0))
@@ -248,7 +249,8 @@ class PSTH(Estimator):
             "peak_rate": np.take_along_axis(self.rate_, peak[..., None], -1)[..., 0],
             "peak_time": self.times_[peak],
         }
-        return Table.of(columns)
+        info = {name: values[:, None] for name, values in self._spikes.info.items()}
+        return Table.of(with_info(columns, info))
 
     def plot(self, units: Any = None) -> "Figure":
         """Draw each unit's raster above its rate, with the band and the latency.
@@ -309,4 +311,4 @@ class PSTH(Estimator):
         self._events = trials.events[np.argsort(trials.condition, kind="stable")]
         reach, whole = trials.events[:, None] + trials.window, trials.recording
         kept = [train[inside(train, reach)] for train in whole]
-        self._spikes = SpikeTrains(kept, ids=whole.ids, epochs=whole.epochs)
+        self._spikes = SpikeTrains(kept, ids=whole.ids, epochs=whole.epochs, info=whole.info)

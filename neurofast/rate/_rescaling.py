@@ -17,8 +17,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class RescalingTest:
-    """`quantiles` are sorted, and uniform on [0, 1] if the model is right. `statistic` is their
-    greatest distance from uniform, and `bound` the distance that 95% of true models stay within."""
+    """The result of a time-rescaling Kolmogorov-Smirnov test.
+
+    Parameters
+    ----------
+    quantiles : ndarray of shape (n_intervals,)
+        Sorted, and uniform on [0, 1] if the model is right.
+    statistic : float
+        Their greatest distance from uniform.
+    pvalue : float
+        The chance of so great a distance, if the model is right.
+    bound : float
+        The distance that 95% of true models stay within.
+    """
 
     quantiles: FloatArray
     statistic: float
@@ -26,15 +37,35 @@ class RescalingTest:
     bound: float
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """The K-S plot of the paper's figure 2(c), in a new figure or on the axes `ax`."""
+        """Draw the quantiles against uniform ones, as in the paper's figure 2(c).
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, default=None
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The grey band is `bound`.
+        """
         return plot_rescaling(RescalingView(self.quantiles, self.bound, self.pvalue), ax)
 
 
 def rescaling_test(intervals: ArrayLike, shape: ArrayLike = 1.0) -> RescalingTest:
     """Test whether rescaled intervals are gamma with mean 1 and this shape (section 5.3).
 
-    `intervals` are the integrals of the rate between successive spikes. With none of them there
-    is nothing to reject, and the p-value is 1.
+    Parameters
+    ----------
+    intervals : array-like of shape (n_intervals,)
+        The integrals of the rate between successive spikes.
+    shape : float or array-like of shape (n_intervals,), default=1.0
+        The gamma shape κ; 1 is Poisson.
+
+    Returns
+    -------
+    RescalingTest
+        With no intervals there is nothing to reject, and the p-value is 1.
     """
     from scipy.stats import kstwo  # slow to import
 

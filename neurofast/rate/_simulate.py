@@ -31,9 +31,24 @@ def simulate_gamma(
 
     Parameters
     ----------
-    rate : hertz. A number, an array of equally long steps that fill the window, or a function of
-        an array of times, which is read every `dt` seconds.
-    shape : the paper's κ. 1 is Poisson, more is regular and less is bursty.
+    rate : float, array-like or callable
+        Hertz: a number, equally long steps that fill the window, or a function of an array of
+        times.
+    t_stop : float
+        The end of the window, in seconds.
+    t_start : float, default=0.0
+        Its start.
+    shape : float, default=2.4
+        The gamma shape κ: 1 is Poisson, more is regular and less is bursty.
+    dt : float, default=0.001
+        Seconds between the times at which a function is read.
+    random_state : int, Generator or None, default=None
+        Seeds the train.
+
+    Returns
+    -------
+    ndarray of shape (n_spikes,)
+        Seconds, in order.
     """
     t_start, t_stop = finite_time(t_start, "t_start"), finite_time(t_stop, "t_stop")
     duration = t_stop - t_start
