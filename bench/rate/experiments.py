@@ -52,3 +52,13 @@ def steady(kind, duration, rng, intervals=None):
         }[kind]()
         times = np.cumsum(drawn) - 100
     return times[(times > 0) & (times < duration)]
+
+
+def up_states(duration, rng):
+    """Spikes, and times and the rate: 150 ms at about 40 Hz once in 2 s, over 0.3 Hz."""
+    centres = np.arange(0.005, duration, 0.01)
+    rate = np.full(centres.size, 0.3)
+    for start in np.cumsum(20 + rng.exponential(180, round(duration))).astype(int):
+        rate[start : start + 15] = rng.gamma(2, 20)
+    times = np.repeat(centres, rng.poisson(0.01 * rate))
+    return np.sort(times + rng.uniform(-0.005, 0.005, times.size)), centres, rate

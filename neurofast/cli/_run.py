@@ -14,15 +14,18 @@ from neurofast._core.extras import require
 from neurofast._core.files import write_csv
 from neurofast._core.threads import thread_count
 from neurofast.cli._connect import describe_network, write_network
+from neurofast.cli._covariates import add_event_input, read_event_input
 from neurofast.cli._options import add_any_input, read_any_input
 from neurofast.cli._output import add_common_options, output_folder
+from neurofast.cli._psth import describe_psths, fit_psths, responsive_units
 from neurofast.cli._rate import fit_separately, write_fit, write_tables
 from neurofast.cli._report import sections as show
 from neurofast.cli._report.page import Section, write_page
 from neurofast.cli._sort import add_sorting_options, sort_recording, unit_table, write_sorting
 from neurofast.connectivity import ConnectivityGLM
 from neurofast.io import Signal, Snippets
-from neurofast.rate import SwitchingRate
+from neurofast.rate import PSTH, SwitchingRate
+from neurofast.rate._tables import with_info
 from neurofast.spikes import SpikeTrains
 
 
@@ -36,6 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[],
         help="leave out a stage; may be given twice",
     )
+    add_event_input(parser)
     add_sorting_options(parser)
 
 
@@ -48,8 +52,11 @@ def run(args: Namespace) -> None:
         pipeline.attempt("Sorting", pipeline.sort)
     for name, title, stage in (
         ("rate", "Rates", pipeline.rates),
+        ("psth", "Responses", pipeline.responses),
         ("connect", "Connectivity", pipeline.connect),
     ):
+        if title not in pipeline.sections:
+            continue
         if name in args.skip:
             pipeline.skip(title, f"--skip {name} was given")
         elif pipeline.spikes is None:
@@ -68,12 +75,16 @@ class _Pipeline:
 
     def __init__(self, args: Namespace) -> None:
         self.args = args
-        titles = "Input", "Sorting", "Units", "Rates", "Connectivity"
+        titles = "Input", "Sorting", "Units", "Rates", "Responses", "Connectivity"
         self.sections = {title: Section(title) for title in titles}
+        if not args.events:
+            del self.sections["Responses"]
         self.errors: list[Exception] = []
         self.spikes: SpikeTrains | None = None
         self.summary: dict[str, Any] = {}
+        self.further: dict[str, Any] = {}  # columns that follow the summary's own
         self.profiles: list[FloatArray] = []
+        self.psths: dict[str, tuple[PSTH, Path]] = {}  # each --events' fit and folder
         self._record("Input", self._read)
         self.out = output_folder(args)
         if isinstance(self.recording, SpikeTrains):
@@ -100,8 +111,10 @@ class _Pipeline:
 
     def write_report(self) -> Path:
         if self.summary:
-            write_csv(self.out / "summary.csv", self.summary)
-            self.sections["Units"].body = show.units_body(self.summary, self.profiles)
+            assert self.spikes is not None
+            columns = with_info(self.summary | self.further, self.spikes.info)
+            write_csv(self.out / "summary.csv", columns)
+            self.sections["Units"].body = show.units_body(columns, self.profiles)
         path, name = self.out / "report.html", self.args.input.resolve().name
         sections = [s for s in self.sections.values() if self.summary or s.title != "Units"]
         write_page(path, name, shlex.join(["neurofast", *self.args.words]), sections)
@@ -144,14 +157,22 @@ class _Pipeline:
             tables.append(write_fit(fit, folder, draw=unit in drawn))
             profiles.append(show.rate_profile(fit))
             figures[unit] = folder / "rate.png"
-        n_changes = write_tables(tables, out)
+        n_changes = write_tables(tables, out, spikes.info)
         self.profiles = profiles
-        self.summary["n_states"] = [len(states["state"]) for states, _ in tables]
-        self.summary["n_change_points"] = [len(changes["time"]) for _, changes in tables]
+        self.summary["n_states"] = [len(rows.states["state"]) for rows in tables]
+        self.summary["n_change_points"] = [len(rows.changes["time"]) for rows in tables]
+        self.further["diagnosis"] = [rows.units["diagnosis"].item() for rows in tables]
         shown = {unit: figures[unit] for unit in drawn} if _can_draw() else {}
         self.sections["Rates"].body = show.rates_body(shown, spikes.n_units)
         switching = np.count_nonzero(self.summary["n_change_points"])
         return f"{n_changes:,} change point(s), in {switching:,} of {spikes.n_units:,} unit(s)."
+
+    def responses(self) -> str:
+        assert self.spikes is not None
+        self.psths = fit_psths(self.spikes, self.covariates, self.args, self._folder("rate"))
+        for name, (fit, _) in self.psths.items():
+            self.further[f"responds_to_{name}"] = responsive_units(fit)
+        return describe_psths(self.psths)
 
     def connect(self) -> str:
         assert self.spikes is not None
@@ -166,6 +187,7 @@ class _Pipeline:
 
     def _read(self) -> str:
         self.recording = found = read_any_input(self.args)
+        self.covariates: dict[str, Any] = read_event_input(self.args)  # once, for every stage
         if isinstance(found, Snippets):
             n_spikes, n_channels, n_samples = found.waveforms.shape
             return f"{n_spikes:,} snippets of {n_samples} samples on {n_channels} channel(s)."

@@ -60,7 +60,7 @@ def quick_gain(grid: Grid, onsets: Train, slow: FloatArray, tail: float) -> Gain
     reach = np.sqrt(gains[-1] / gains[-2])
     lower, upper = ((below < p).sum(axis=0, dtype=np.uint8) for p in (tail, 1 - tail))
     band = np.array([(gains / reach)[lower], (gains * reach)[upper]])
-    return Gain(probability, marginals @ gains.astype(np.float32), band)
+    return Gain(probability, (marginals @ gains.astype(np.float32)).astype(np.float64), band)
 
 
 def renewal_evidence(rescaled: FloatArray) -> float:

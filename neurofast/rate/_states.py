@@ -187,7 +187,8 @@ class StateSearch:
     ) -> States:
         size = lanes.shape[1]
         moves = np.bincount(labels[:-1] * size + labels[1:], minlength=size**2)
-        return self._sweep(moves.reshape(size, size) * 1.0, lanes, levels, information, bar)
+        pairs = moves.reshape(size, size).astype(np.float64)
+        return self._sweep(pairs, lanes, levels, information, bar)
 
     def _sweep(
         self,

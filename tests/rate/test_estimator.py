@@ -9,6 +9,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 import neurofast as nf
+from bench.rate.profiles import gaussian, smooth_rate
 from neurofast.rate import SwitchingRate, simulate_gamma
 from neurofast.rate._changes import state_path
 
@@ -248,3 +249,31 @@ def test_save_pickle_clone_and_plot(method, tmp_path):
 def test_bad_input(options, spikes, message):
     with pytest.raises(ValueError, match=message):
         SwitchingRate(**options).fit(spikes, 0, 4)
+
+
+@pytest.mark.parametrize(
+    ("kind", "mean"), [("quick sine", 50), ("steep ramp", 100), ("chirp", 100)]
+)
+def test_smooth_rates_are_level_with_the_best_kernel(kind, mean):
+    rate, at = smooth_rate(kind, mean, 3), np.arange(0.0005, 3, 0.001)
+    trains = [simulate_gamma(rate, 3, random_state=seed) for seed in range(15)]
+    ours = np.mean([np.abs(SwitchingRate().fit(t, 0, 3).predict(at) - rate) for t in trains])
+    kernels = [
+        np.mean([np.abs(gaussian(t, s, 3) - rate) for t in trains]) for s in (0.05, 0.1, 0.2)
+    ]
+    assert ours < min(kernels)
+
+
+def test_a_long_train_keeps_its_changes_sharp():
+    fit = SwitchingRate().fit(simulate_gamma(np.tile([10, 80], 100), 400, random_state=0), 0, 400)
+    check_sane(fit)
+    assert fit.n_states_ == 2
+    assert fit.change_points_.size == pytest.approx(199, abs=2)
+    assert np.abs(fit.change_points_[:, None] - 2 * np.arange(1, 200)).min(axis=0).mean() < 0.03
+
+
+def test_units_with_odd_names_are_in_the_legend():
+    figure = SwitchingRate().fit({"_a": TRAIN, r"$\x$": TRAIN[::2]}, 0, 4).plot()
+    figure.canvas.draw()
+    (legend,) = filter(None, (axes.get_legend() for axes in figure.axes))
+    assert [text.get_text() for text in legend.get_texts()] == ["unit _a", r"unit \$\x\$"]

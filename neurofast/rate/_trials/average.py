@@ -48,7 +48,7 @@ class Averager:
 
     def __call__(self, train: FloatArray, responsive: bool) -> Average:
         fine, (times, piece) = self.fine, self.windows.align(train)
-        counts = np.bincount(fine.index(times), minlength=fine.size) * (self.exposure > 0)
+        counts = np.where(self.exposure > 0, np.bincount(fine.index(times), None, fine.size), 0.0)
         stretches = stretch_edges(times, fine.edges[0], fine.edges[-1])
         variation = Variation.of(
             times, self.windows.trial[piece], stretches, self.windows.observed_by_trial(stretches)
@@ -60,8 +60,8 @@ class Averager:
 
         borders = fine.borders(factor)
         centres = (fine.edges[borders[1:]] + fine.edges[borders[:-1]]) / 2
-        joined = (np.add.reduceat(each, borders[:-1])[None] for each in (counts, exposure))
-        mixture, n_iter, converged = self._smooth(*joined, factor * fine.step)
+        y, e = (np.add.reduceat(each, borders[:-1])[None] for each in (counts, exposure))
+        mixture, n_iter, converged = self._smooth(y, e, factor * fine.step)
         rate = mean_rate(mixture)
         before = fine.edges[1:] < fine.step / 2
         if exposure[before].sum() < 0.02 * exposure.sum():  # the window's start must stand in

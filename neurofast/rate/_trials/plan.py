@@ -69,7 +69,8 @@ class Plan:
 
 
 def _tick(trials: Trials) -> float:
-    windows = Windows.around(trials.events, *trials.window, trials.recording.epochs)
+    start, stop = trials.window
+    windows = Windows.around(trials.events, start, stop, trials.recording.epochs)
     times = np.empty(0)
     for train in trials.recording:
         if times.size < _SPIKES_FOR_THE_CLOCK:

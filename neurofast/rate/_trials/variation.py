@@ -15,7 +15,9 @@ def stretch_edges(times: FloatArray, start: float, stop: float) -> FloatArray:
     """A few stretches that each hold about as many of the pooled spikes."""
     ordered = np.sort(times)
     cuts = np.arange(1, _STRETCHES) * ordered.size // _STRETCHES
-    inner = (ordered[cuts - 1] + ordered[cuts]) / 2 if ordered.size >= 2 * _STRETCHES else []
+    if ordered.size < 2 * _STRETCHES:
+        return np.array([start, stop], np.float64)
+    inner = (ordered[cuts - 1] + ordered[cuts]) / 2
     return np.unique(np.clip([start, *inner, stop], start, stop))
 
 
@@ -33,7 +35,7 @@ class Variation:
     ) -> "Variation":
         cells = trial * (edges.size - 1) + np.searchsorted(edges[1:-1], times, "right")
         counts = np.bincount(cells, minlength=exposure.size).reshape(exposure.shape)
-        return cls(edges, counts * (exposure > 0), exposure)
+        return cls(edges, np.where(exposure > 0, counts, 0.0), exposure)
 
     def dispersion(self, prior: float) -> float:
         """The Fano factor that is left once each trial has a gain of its own, at least 1. Bursts

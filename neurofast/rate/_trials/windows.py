@@ -107,7 +107,7 @@ class FineBins:
 
     @cached_property
     def edges(self) -> FloatArray:
-        return (self.first + np.arange(self.size + 1)) * self.step
+        return np.arange(self.first, self.first + self.size + 1, dtype=np.float64) * self.step
 
     @property
     def coarsest(self) -> int:
