@@ -104,7 +104,24 @@ def _refuse_bins(spikes: SpikeTrains, bin_size: float, columns: int, budget: flo
 
 
 def traces(spikes: Any, taus: ArrayLike, bin_size: float = 0.001) -> FloatArray:
-    """Equation (5b): X[bin, pre, tau], from strictly earlier bins. No fit builds this array."""
+    """Each unit's spikes filtered with decaying exponentials: equation (5b).
+
+    A bin's traces hold strictly earlier bins only. No fit builds this array.
+
+    Parameters
+    ----------
+    spikes : SpikeTrains or array-like
+        The recording, or anything that `neurofast.io.as_spike_trains` takes.
+    taus : array-like of shape (tau,)
+        The time constants of the traces, in seconds.
+    bin_size : float, default 0.001
+        The width of a time bin, in seconds.
+
+    Returns
+    -------
+    ndarray of shape (bin, pre, tau)
+        The traces. The bins of the epochs follow each other.
+    """
     spikes, taus = as_spike_trains(spikes), checked_taus(taus)
     _refuse_bins(spikes, bin_size, spikes.n_units * (taus.size + 2), memory_budget(None))
     bin_size = checked_bin_size(bin_size)
@@ -128,7 +145,31 @@ def firing_rate(
     max_rate: ArrayLike | None = None,
     max_memory: float | str | None = None,
 ) -> FloatArray:
-    """Equation (5a): r[bin, unit] in hertz. The bins of the epochs follow each other."""
+    """The model's rate in each bin, given the earlier spikes: equation (5a).
+
+    Parameters
+    ----------
+    spikes : SpikeTrains or array-like
+        The recording, or anything that `neurofast.io.as_spike_trains` takes.
+    coef : array-like of shape (post, pre, tau)
+        The weights: what one spike of `pre` adds to the log rate of `post`, for each time
+        constant.
+    intercept : array-like of shape (post,)
+        The log of each unit's rate in hertz without input.
+    taus : array-like of shape (tau,)
+        The time constants of the traces, in seconds.
+    bin_size : float, default 0.001
+        The width of a time bin, in seconds.
+    max_rate : float or array-like of shape (post,), optional
+        The rate in hertz at which each unit saturates. By default there is none.
+    max_memory : float or str, optional
+        The most that the result may take, in bytes or as "8GB". By default, the machine's memory.
+
+    Returns
+    -------
+    ndarray of shape (bin, unit)
+        Rates in hertz. The bins of the epochs follow each other.
+    """
     spikes = as_spike_trains(spikes)
     _refuse_bins(spikes, bin_size, spikes.n_units, memory_budget(max_memory))
     design, coef, bias = _prepare(spikes, coef, intercept, taus, bin_size, max_rate)
@@ -148,7 +189,29 @@ def log_likelihood(
     *,
     max_rate: ArrayLike | None = None,
 ) -> FloatArray:
-    """Equation (7), for each unit: the sum over bins of z ln r - Δ r."""
+    """Each unit's Poisson log-likelihood under the model: equation (7).
+
+    Parameters
+    ----------
+    spikes : SpikeTrains or array-like
+        The recording, or anything that `neurofast.io.as_spike_trains` takes.
+    coef : array-like of shape (post, pre, tau)
+        The weights: what one spike of `pre` adds to the log rate of `post`, for each time
+        constant.
+    intercept : array-like of shape (post,)
+        The log of each unit's rate in hertz without input.
+    taus : array-like of shape (tau,)
+        The time constants of the traces, in seconds.
+    bin_size : float, default 0.001
+        The width of a time bin, in seconds.
+    max_rate : float or array-like of shape (post,), optional
+        The rate in hertz at which each unit saturates. By default there is none.
+
+    Returns
+    -------
+    ndarray of shape (unit,)
+        The sum over bins of count × ln(rate) - bin_size × rate, in nats.
+    """
     spikes = as_spike_trains(spikes)
     sums = _evaluate(*_prepare(spikes, coef, intercept, taus, bin_size, max_rate), "value")
     in_counts = np.array([unit.log_at_spikes - unit.expected for unit in sums])
@@ -158,7 +221,29 @@ def log_likelihood(
 def gradient(
     spikes: Any, coef: ArrayLike, intercept: ArrayLike, taus: ArrayLike, bin_size: float = 0.001
 ) -> tuple[FloatArray, FloatArray]:
-    """The derivatives of (7) in `coef` and in `intercept`, in their shapes."""
+    """The first derivatives of `log_likelihood`.
+
+    Parameters
+    ----------
+    spikes : SpikeTrains or array-like
+        The recording, or anything that `neurofast.io.as_spike_trains` takes.
+    coef : array-like of shape (post, pre, tau)
+        The weights: what one spike of `pre` adds to the log rate of `post`, for each time
+        constant.
+    intercept : array-like of shape (post,)
+        The log of each unit's rate in hertz without input.
+    taus : array-like of shape (tau,)
+        The time constants of the traces, in seconds.
+    bin_size : float, default 0.001
+        The width of a time bin, in seconds.
+
+    Returns
+    -------
+    in_coef : ndarray of shape (post, pre, tau)
+        The derivatives in the weights.
+    in_intercept : ndarray of shape (post,)
+        The derivatives in the intercepts.
+    """
     spikes = as_spike_trains(spikes)
     sums = _evaluate(*_prepare(spikes, coef, intercept, taus, bin_size), "gradient")
     return -np.array([u.gradient for u in sums]), spikes.counts - [u.expected for u in sums]
@@ -167,9 +252,26 @@ def gradient(
 def hessian(
     spikes: Any, coef: ArrayLike, intercept: ArrayLike, taus: ArrayLike, bin_size: float = 0.001
 ) -> FloatArray:
-    """The second derivatives of (7), [post, parameter, parameter].
+    """The second derivatives of `log_likelihood`.
 
-    A unit's parameters are its `coef[post].ravel()` and then its intercept.
+    Parameters
+    ----------
+    spikes : SpikeTrains or array-like
+        The recording, or anything that `neurofast.io.as_spike_trains` takes.
+    coef : array-like of shape (post, pre, tau)
+        The weights: what one spike of `pre` adds to the log rate of `post`, for each time
+        constant.
+    intercept : array-like of shape (post,)
+        The log of each unit's rate in hertz without input.
+    taus : array-like of shape (tau,)
+        The time constants of the traces, in seconds.
+    bin_size : float, default 0.001
+        The width of a time bin, in seconds.
+
+    Returns
+    -------
+    ndarray of shape (post, parameter, parameter)
+        A unit's parameters are its `coef[post].ravel()` and then its intercept.
     """
     design, coef, bias = _prepare(as_spike_trains(spikes), coef, intercept, taus, bin_size)
     size = coef[0].size + 1
@@ -184,13 +286,41 @@ def hessian(
 
 
 def expected_precision(coef: ArrayLike, a0: float | None = None) -> FloatArray:
-    """The E-step for equations (8) to (10): ⟨φ⟩ = (a0 + ½) / (a0 + w² / 2)."""
+    """How hard the ARD prior shrinks each weight: the E-step for equations (8) to (10).
+
+    Parameters
+    ----------
+    coef : array-like
+        The weights w, of up to three dimensions.
+    a0 : float, optional
+        The prior's shape and rate, 0.003 unless given; smaller is sparser.
+
+    Returns
+    -------
+    ndarray
+        The precisions (a0 + ½) / (a0 + w² / 2), in the shape of `coef`.
+    """
     a0 = DEFAULT_A0 if a0 is None else positive_number(a0, "a0")
     return (a0 + 0.5) / (a0 + finite_array(coef, "coef", range(4)) ** 2 / 2)
 
 
 def response_function(coef: ArrayLike, taus: ArrayLike, lags: ArrayLike) -> FloatArray:
-    """Equation (11): ρ[..., lag], the change of log rate `lags` seconds after a spike."""
+    """The change of log rate at given times after one spike: equation (11).
+
+    Parameters
+    ----------
+    coef : array-like of shape (..., tau)
+        The weights of one pair, one unit or the whole network.
+    taus : array-like of shape (tau,)
+        The time constants of the traces, in seconds.
+    lags : float or array-like of shape (lag,)
+        Times since the presynaptic spike, in seconds.
+
+    Returns
+    -------
+    ndarray of shape (..., lag)
+        The responses, which are zero at negative lags.
+    """
     coef, taus = finite_array(coef, "coef", (1, 2, 3)), checked_taus(taus)
     if coef.shape[-1] != taus.size:
         raise ValueError(f"coef has {coef.shape[-1]} weights a pair, for {taus.size} taus.")
@@ -199,7 +329,23 @@ def response_function(coef: ArrayLike, taus: ArrayLike, lags: ArrayLike) -> Floa
 
 
 def efficacy(coef: ArrayLike, taus: ArrayLike, bin_size: float = 0.001) -> FloatArray:
-    """Equation (12): E[post, pre], the response of greatest size at a whole number of bins."""
+    """Each pair's response of greatest size, with its sign: equation (12).
+
+    Parameters
+    ----------
+    coef : array-like of shape (post, pre, tau)
+        The weights: what one spike of `pre` adds to the log rate of `post`, for each time
+        constant.
+    taus : array-like of shape (tau,)
+        The time constants of the traces, in seconds.
+    bin_size : float, default 0.001
+        The width of a time bin, in seconds.
+
+    Returns
+    -------
+    ndarray of shape (post, pre)
+        The largest change of log rate, a whole number of bins after a spike.
+    """
     peaks = [
         rho[np.arange(len(rho)), np.abs(rho).argmax(axis=1)]
         for rho in responses_by_post(coef, taus, bin_size)
@@ -218,7 +364,20 @@ def responses_by_post(coef: ArrayLike, taus: ArrayLike, bin_size: float) -> Iter
 
 
 def classify(efficacy: ArrayLike, epsilon: float) -> NDArray[np.int8]:
-    """The classes C-, C0 and C+ as -1, 0 and 1. A unit and itself count as unconnected."""
+    """The paper's rule: a pair is connected if its efficacy passes a threshold.
+
+    Parameters
+    ----------
+    efficacy : array-like of shape (post, pre)
+        What `efficacy` returns.
+    epsilon : float
+        The size that an efficacy must exceed.
+
+    Returns
+    -------
+    ndarray of shape (post, pre)
+        1 for excitation, -1 for inhibition, and 0 for neither or for a unit and itself.
+    """
     efficacy = finite_array(efficacy, "efficacy", 2)
     strong = np.abs(efficacy) > positive_number(epsilon, "epsilon", or_zero=True)
     classes = (np.sign(efficacy) * strong).astype(np.int8)

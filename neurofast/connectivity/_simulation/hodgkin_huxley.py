@@ -40,9 +40,14 @@ def gate_rates(v: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def layered_network() -> FloatArray:
-    """weights[post, pre] of 15 cells in three layers of five, all-to-all between linked layers.
+    """Fifteen cells in three layers of five, for `simulate_hodgkin_huxley`.
 
     The first layer excites the second and the second the third, which inhibits the first.
+
+    Returns
+    -------
+    ndarray of shape (post, pre)
+        Weights of 1, -1 or 0, all to all between linked layers.
     """
     between_layers = np.array([[0, 0, -1], [1, 0, 0], [0, 1, 0]], dtype=np.float64)
     return between_layers.repeat(5, axis=0).repeat(5, axis=1)
@@ -57,11 +62,28 @@ def simulate_hodgkin_huxley(
     dt: float = 5e-5,
     random_state: Any = None,
 ) -> SpikeTrains:
-    """`duration` seconds of standard Hodgkin-Huxley cells; a spike is a rise through -40 mV.
+    """Spikes from a network of standard Hodgkin-Huxley cells; a spike is a rise through -40 mV.
 
-    weights[post, pre] are peaks of synaptic current in µA/cm², which is pA on 100 µm² of membrane.
-    Currents start 1 ms after the spike, and decay in 3 ms if excitatory and 6 ms if inhibitory.
-    Each cell also receives its own excitatory Poisson input, at `background_rate` hertz.
+    Parameters
+    ----------
+    weights : array-like of shape (post, pre)
+        Peaks of synaptic current in µA/cm², which is pA on 100 µm² of membrane. Currents start
+        1 ms after the spike, and decay in 3 ms if excitatory and 6 ms if inhibitory.
+    duration : float
+        The time to simulate, in seconds.
+    background_rate : float, default 1000
+        The rate of each cell's own excitatory Poisson input, in hertz.
+    background_weight : float, default 0.7
+        The peak current of one such input, in µA/cm².
+    dt : float, default 5e-5
+        The time step in seconds, from 1e-6 to 1e-4.
+    random_state : int or numpy.random.Generator, optional
+        The seed. Without one, each call differs.
+
+    Returns
+    -------
+    SpikeTrains
+        The spikes, from 0 to `duration`.
     """
     weights = finite_array(weights, "weights", 2)
     if weights.shape[0] != weights.shape[1] or not weights.size:

@@ -36,10 +36,33 @@ def simulate_network(
     ids: ArrayLike | None = None,
     random_state: Any = None,
 ) -> SpikeTrains:
-    """Equations (3) and (5): `duration` seconds of the network with weights coef[post, pre, tau].
+    """Draw spikes from a network of Poisson GLM units: equations (3) and (5).
 
-    Rates are capped at `max_rate` hertz, so that runaway excitation saturates. A unit that spends
-    more than 1% of the time at the cap raises a RuntimeWarning.
+    Parameters
+    ----------
+    coef : array-like of shape (post, pre, tau)
+        The weights: what one spike of `pre` adds to the log rate of `post`, for each time
+        constant.
+    intercept : array-like of shape (post,)
+        The log of each unit's rate in hertz without input.
+    taus : array-like of shape (tau,)
+        The time constants of the traces, in seconds.
+    duration : float
+        The time to simulate, in seconds.
+    bin_size : float, default 0.001
+        The width of a time bin, in seconds.
+    max_rate : float, default 1000
+        The rate in hertz at which runaway excitation saturates. A unit that spends more than
+        1% of the time there raises a RuntimeWarning.
+    ids : array-like of shape (unit,), optional
+        The units' names. By default they are numbered from 0.
+    random_state : int or numpy.random.Generator, optional
+        The seed. Without one, each call differs.
+
+    Returns
+    -------
+    SpikeTrains
+        The spikes, from 0 to `duration`.
     """
     taus, bin_size = checked_taus(taus), checked_bin_size(bin_size)
     coef, intercept = checked_model(coef, intercept, taus.size)
@@ -86,10 +109,30 @@ def group_spikes(
 def random_network(
     n_units: int, *, n_inputs: float = 4, rate: float = 5.0, random_state: Any = None
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """`coef`, `intercept` and `taus` of a sparse, stable network that fires at about `rate` hertz.
+    """A sparse, stable network for `simulate_network`.
 
-    A unit has `n_inputs` synapses on average, and a refractory period. One unit in four is
-    inhibitory. The true signs are `classify(efficacy(coef, taus), 0)`.
+    Each unit has a refractory period, and one unit in four is inhibitory. The true signs are
+    `classify(efficacy(coef, taus), 0)`.
+
+    Parameters
+    ----------
+    n_units : int
+        The number of units.
+    n_inputs : float, default 4
+        The mean number of synapses onto a unit.
+    rate : float, default 5
+        About how fast every unit fires, in hertz.
+    random_state : int or numpy.random.Generator, optional
+        The seed. Without one, each call differs.
+
+    Returns
+    -------
+    coef : ndarray of shape (post, pre, tau)
+        The weights.
+    intercept : ndarray of shape (post,)
+        The log of each unit's rate in hertz without input.
+    taus : ndarray of shape (tau,)
+        Eight time constants in seconds, doubling from 1 ms.
     """
     n_units, rate = whole_number(n_units, "n_units"), positive_number(rate, "rate")
     n_inputs = positive_number(n_inputs, "n_inputs", or_zero=True)
