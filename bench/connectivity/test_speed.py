@@ -1,4 +1,6 @@
 import time
+from functools import partial
+from timeit import timeit
 
 import numpy as np
 import pytest
@@ -119,7 +121,7 @@ def fit(spikes, n_jobs=1, **options):
 
 def test_cost_of_ard(table, data):
     spikes = reference_spikes(data)
-    row = paired_ratio(fit(spikes), fit(spikes, prior="ridge"), 5)
+    row = paired_ratio(fit(spikes, prior="ard"), fit(spikes, prior="ridge"), 5)
     table(
         "The cost of ARD",
         [{"comparison": "ARD / ridge", **row}],
@@ -128,18 +130,34 @@ def test_cost_of_ard(table, data):
     assert row["ratio"] <= 5
 
 
+def least_times(functions, rounds):
+    """Noise only ever adds time, so the least of several turns is what an idle machine gives."""
+    return np.min(
+        [[timeit(function, number=1) for function in functions] for _ in range(rounds)], 0
+    )
+
+
 @pytest.mark.long
 def test_gain_of_threads(table):
-    hour = sparse_network(64, 3600)[0]
-    rows = [
-        {"duration": name, "prior": prior}
-        | paired_ratio(fit(spikes, 1, prior=prior), fit(spikes, 2, prior=prior), rounds)
-        for name, spikes, rounds in [("10 min", hour.restrict(0, 600), 5), ("1 h", hour, 3)]
+    hour, wide = sparse_network(64, 3600)[0], sparse_network(400, 600)[0]
+    cases = {
+        f"64 units, {name}, {prior}, no test": (
+            spikes,
+            {"prior": prior, "detection": "efficacy"},
+            n,
+        )
+        for name, spikes, n in [("10 min", hour.restrict(0, 600), 9), ("1 h", hour, 4)]
         for prior in ("ridge", "ard")
-    ]
+    }
+    cases["400 units, 10 min, the defaults"] = wide, {}, 3
+    rows = []
+    for name, (spikes, options, rounds) in cases.items():
+        fits = [partial(nf.ConnectivityGLM(n_jobs=n, **options).fit, spikes) for n in (1, 2)]
+        one, two = least_times(fits, rounds)
+        rows.append({"case": name, "one thread, s": one, "two, s": two, "ratio": one / two})
     table(
         "One thread against two",
         rows,
-        "Medians of fits of 64 simulated units at 5 Hz, without the test. Target: 1.7.",
+        "Simulated units at 5 Hz. Each time is the least of 3 to 9 turns. Target: 1.7.",
     )
     assert all(row["ratio"] >= 1.7 for row in rows)

@@ -84,16 +84,18 @@ def _shared_modes(
     n_units, n_taus = design.shape
     counts, n_bins = design.events.counts, design.events.n_bins
     # Around the mean, so that spikes in one bin, which X'z leaves out, count as chance would.
-    between = at_spikes - np.multiply.outer(np.outer(counts, counts / n_bins), tail)
-    between[np.arange(n_units), np.arange(n_units)] = 0
-    between = np.ascontiguousarray(between.transpose(2, 0, 1)) / n_bins
+    between = np.empty((n_taus, n_units, n_units), np.float32)
+    for unit, count in enumerate(counts):
+        between[:, unit] = (at_spikes[unit].T - np.outer(tail, count / n_bins * counts)) / n_bins
+        between[:, unit, unit] = 0
     # Whitening also magnifies rounding, where a unit's traces are all but collinear.
     blocks = factors @ factors.mT
     whiten = invert_lower(cholesky(blocks * (1 + 1e-4 * np.eye(n_taus))))
 
     def apply(vectors: FloatArray) -> FloatArray:
         v = (whiten.mT @ vectors.reshape(n_units, n_taus, -1)).transpose(1, 0, 2)
-        product = np.tensordot(series, between @ v, 1) + between.mT @ np.tensordot(series, v, 1)
+        product = np.tensordot(series, between @ v.astype(np.float32), 1)
+        product += between.mT @ np.tensordot(series, v, 1).astype(np.float32)
         return (whiten @ product.transpose(1, 0, 2)).reshape(vectors.shape) + vectors
 
     size = min(MAX_MODES + 8, n_units * n_taus // 6)
