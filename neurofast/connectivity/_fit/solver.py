@@ -179,9 +179,10 @@ class UnitSolver:
         fractions = self._grid.step_fractions(weights, 2 * step)
         if fractions.min() == 1:
             return step
-        damped = step * fractions[:, None]
+        damped, uniform = step * fractions[:, None], step * fractions.min()
         slope = self._point.gradient + self._prior.precision(weights) * weights
-        return damped if np.vdot(slope, damped) < 0 else step * fractions.min()
+        # Merely downhill is not enough: such steps can creep to where they lie across the slope.
+        return damped if np.vdot(slope, damped) < 0.5 * np.vdot(slope, uniform) else uniform
 
     def _line_search(self, step: FloatArray) -> Generator[Request, Evaluation, bool]:
         """Move along `step`; False if no move is possible any more."""
