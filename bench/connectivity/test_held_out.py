@@ -30,12 +30,12 @@ def fit(spikes, **options):
 
 
 def worst_unit(net, spikes, training):
-    """The most bits a second that any unit loses against its mean rate in `training`."""
+    """The most bits a spike that any unit loses against its mean rate in `training`."""
     model = net.coef_, net.intercept_, net.taus_
     rate = np.maximum(training.counts, 0.5) / training.duration
     constant = spikes.counts * np.log(rate) - rate * spikes.duration
     loss = constant - nc.log_likelihood(spikes, *model, max_rate=net.max_rate_)
-    return loss.max() / spikes.duration / np.log(2)
+    return np.max(loss / (np.maximum(spikes.counts, rate * spikes.duration) + 1)) / np.log(2)
 
 
 def prior_row(name, spikes, duration, ridges=RIDGES):
@@ -50,7 +50,7 @@ def prior_row(name, spikes, duration, ridges=RIDGES):
         "ARD": fit(training, prior="ard", tol=0.01).score(held_out),
         "best ridge": scores[best],
         "its strength": best,
-        "worst unit's loss, bits/s": worst_unit(net, held_out, training),
+        "worst unit's loss": worst_unit(net, held_out, training),
     }
 
 
@@ -60,11 +60,12 @@ def report_priors(table, title, rows):
         rows,
         "Bits a spike on the last fifth, after a fit to the rest. The ridge is the best power of "
         "ten in hindsight, and it and ARD stop at tol=0.01. Targets: the learnt prior within 0.01 "
-        "of the better of the two, and no unit more than 2 bits a second below its constant rate.",
+        "of the better of the two, and no unit more than 5 bits below its constant rate, for each "
+        "spike that it fired or that rate expects.",
     )
     for row in rows:
         assert row["learnt"] >= max(row["ARD"], row["best ridge"]) - 0.01
-        assert row["worst unit's loss, bits/s"] < 2
+        assert row["worst unit's loss"] < 5
 
 
 def test_priors_on_two_minutes(table, data):

@@ -74,7 +74,8 @@ def test_benchmark_2(table):
     scores = {"MLE, by E": [], "MAP, by E": [], "MAP, by the test": []}
     for seed in range(n_runs):
         spikes = nc.simulate_hodgkin_huxley(weights, 600, random_state=seed)
-        mle, ard = fit(spikes, prior=None, **model), fit(spikes, detection="test", **model)
+        mle = fit(spikes, prior=None, **model)
+        ard = fit(spikes, prior="ard", detection="test", **model)
         for kept, score in zip(
             scores.values(), [mle.efficacy_, ard.efficacy_, ard.zscore_], strict=True
         ):

@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 import pytest
-from bench.connectivity.peers import convolution_test, smoothed_correlogram
 from sklearn.metrics import average_precision_score, precision_recall_curve
 from threadpoolctl import threadpool_limits
 
 import neurofast as nf
+from bench.connectivity.peers import convolution_test, smoothed_correlogram
 from tests.connectivity.realistic import realistic_recording
 
 pytestmark = pytest.mark.filterwarnings("ignore")

@@ -63,7 +63,7 @@ class ConnectivityGLM(NetworkResults):
         The exact Hessian, or a matrix-free model of it. "auto" chooses by size.
     tol : float, optional
         Stop when the next step is this many standard errors, as a root mean square. Unless it is
-        given, a fit under the learnt prior stops when the next step would add less than 0.03% to
+        given, a fit under the learnt prior stops when the next step would add less than 0.01% to
         the likelihood's gain, and any other fit at 1e-4.
     max_iter : int, default 500
         The most passes through the recording for one unit.
@@ -79,7 +79,8 @@ class ConnectivityGLM(NetworkResults):
     intercept_ : [post], in log spikes per second.
     max_rate_ : ndarray [post] or None
         Under the learnt prior, the rate in hertz at which `predict` and `score` saturate: a
-        quarter above the unit's highest in the fitted spikes. None under the other priors.
+        quarter above the unit's highest in the fitted spikes, or above its most spikes in one
+        bin if that is lower. None under the other priors.
     efficacy_ : the paper's E, the response of greatest size.
     connections_ : 1 for excitation, -1 for inhibition, 0 for no call.
     zscore_, pvalue_ : the test's signed evidence for a synapse.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from neurofast._core.memory import refuse_beyond
-from neurofast.connectivity._design.binning import CHUNK_BINS
+from neurofast.connectivity._design.binning import CHUNK_BINS, chunk_size_for
 from neurofast.connectivity._fit.covariance import MAX_MODES
 from neurofast.connectivity._run.workers import MAX_BLOCK, MIN_BLOCK
 from neurofast.connectivity._synapses.network import bytes_for_test
@@ -22,18 +22,19 @@ class FitSize:
         """An upper estimate, beyond the caller's own spikes."""
         p, m = self.n_units, self.n_taus
         weights, block = p * m, min(block, p)
+        chunk = CHUNK_BINS if self.exact_hessian else chunk_size_for(p)
         # Four times the mean, for bursts.
-        chunk_spikes = min(self.n_spikes, 4 * self.n_spikes * CHUNK_BINS / self.n_bins)
-        sweep = 64 * CHUNK_BINS + 8 * m * chunk_spikes + 16 * weights * (32 + 24 * m)
-        unit = 8.0 * weights * (MAX_MODES + 36 + 5 * m)
+        chunk_spikes = min(self.n_spikes, 4 * self.n_spikes * chunk / self.n_bins)
+        sweep = 64 * chunk_size_for(p) + 1e6 + 8 * m * chunk_spikes + 16 * weights * (32 + 24 * m)
+        unit = 8.0 * weights * (44 + 2 * m)
         if self.exact_hessian:
             unit += 24 * weights**2
             sweep += 96 * weights**2 + 8 * (chunk_spikes + p) * (weights + 96)
-        fitting = 32 * p * weights + n_threads * (sweep + block * unit)
+        fitting = (28 * p + 24 * MAX_MODES) * weights + n_threads * (sweep + block * unit)
         if self.max_delay is not None:
             testing = bytes_for_test(p, self.n_spikes, self.max_delay, n_threads)
             fitting = max(fitting, 8 * p * weights + testing)
-        return 20 * self.n_spikes + fitting
+        return 26 * self.n_spikes + fitting
 
     def plan(self, budget: float, n_threads: int) -> tuple[int, int]:
         """The threads and the block size that fit in `budget`: blocks shrink first."""

@@ -30,17 +30,6 @@ def parameters(coef, intercept):
     return np.column_stack([coef.reshape(len(coef), -1), intercept])
 
 
-def correlograms(values, spikes, reach):
-    """[post, pre, lag] sums of values[bin, post] around each unit's spikes, within epochs."""
-    out, first = np.zeros((values.shape[1], spikes.n_units, 2 * reach + 1)), 0
-    for z in counts_by_epoch(spikes):
-        padded = np.pad(values[first : first + len(z)], [(reach, reach), (0, 0)])
-        for lag in range(2 * reach + 1):
-            out[:, :, lag] += padded[lag : lag + len(z)].T @ z
-        first += len(z)
-    return out
-
-
 def random_problem(seed, n_units, n_taus, epoch_bins, rate=40):
     """Spikes with ties and a silent unit, in epochs of these lengths; weights; time constants."""
     rng = np.random.default_rng(seed)

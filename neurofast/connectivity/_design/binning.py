@@ -35,6 +35,28 @@ class BinnedSpikes:
         return np.bincount(self.units, minlength=self.n_units)
 
     @cached_property
+    def _crowded_bins(self) -> tuple[NDArray[np.int32], IntArray]:
+        """The unit and the count wherever one unit has several spikes in a bin."""
+        bins, units = self.bins, self.units
+        tied = np.flatnonzero((bins[1:] == bins[:-1]) & (units[1:] == units[:-1]))
+        runs = tied - np.arange(tied.size)
+        _, first, ties = np.unique(runs, return_index=True, return_counts=True)
+        return units[tied[first]], ties + 1
+
+    @property
+    def squared_counts(self) -> FloatArray:
+        """[unit] the sum over bins of its count squared."""
+        units, k = self._crowded_bins
+        return self.counts + np.bincount(units, k * (k - 1), self.n_units).astype(float)
+
+    @property
+    def largest_counts(self) -> IntArray:
+        """[unit] its most spikes in one bin, and at least one."""
+        largest = np.ones(self.n_units, np.int64)
+        np.maximum.at(largest, *self._crowded_bins)
+        return largest
+
+    @cached_property
     def chunk_bins(self) -> IntArray:
         return np.union1d(np.arange(0, self.n_bins, self.chunk_size), self.epoch_bins)
 

@@ -85,16 +85,6 @@ class Design:
             parts.append(-sums.result())
         return np.concatenate(parts)
 
-    def correlograms(
-        self, post: IntArray, coef: FloatArray, bias: FloatArray, reach: int, poll: Poll = None
-    ) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """Each unit's [pre, lag] counts around presynaptic spikes: observed and predicted."""
-        for at, sweep in self.sweeps(post, coef, bias, single=True):
-            predicted = _sweep.ExpectedCorrelograms(sweep, reach)
-            sweep.run([predicted], poll=poll)
-            for unit, expected in zip(post[at], predicted.result(), strict=True):
-                yield _sweep.observed_correlograms(self.events, unit, reach), expected
-
     def _unpack(self, triangles: FloatArray) -> FloatArray:
         taus = np.arange(len(self.decay))
         row, column = np.maximum.outer(taus, taus), np.minimum.outer(taus, taus)

@@ -43,7 +43,7 @@ def trace_covariance(design: Design, at_spikes: FloatArray) -> TraceCovariance:
     tail = decay / -np.expm1(np.log(decay))
     products = np.outer(decay, decay)
     series = products / (1 - products)
-    own = np.einsum("jjm->jm", at_spikes) + _squared_counts(design)[:, None] / 2
+    own = np.einsum("jjm->jm", at_spikes) + events.squared_counts[:, None] / 2
     endless_second = series * (own[:, :, None] + own[:, None, :])
     endless_first = events.counts[:, None] * tail
     first_overhang, second_overhang = _traces_at_epoch_ends(design)
@@ -51,16 +51,6 @@ def trace_covariance(design: Design, at_spikes: FloatArray) -> TraceCovariance:
     factors = centred_factors((endless_second - second_overhang * series) / events.n_bins, mean)
     modes = _shared_modes(design, at_spikes, series, tail, factors)
     return TraceCovariance(mean, factors, in_tiles(modes.T.reshape(-1, *design.shape)))
-
-
-def _squared_counts(design: Design) -> FloatArray:
-    """[unit] the sum over bins of z squared."""
-    bins, units = design.events.bins, design.events.units
-    tied = np.flatnonzero((bins[1:] == bins[:-1]) & (units[1:] == units[:-1]))
-    # A bin with k spikes of one unit makes k - 1 neighbouring ties, and adds k (k - 1).
-    _, first, ties = np.unique(tied - np.arange(tied.size), return_index=True, return_counts=True)
-    extra = np.bincount(units[tied[first]], ties * (ties + 1), design.events.n_units)
-    return design.events.counts + extra.astype(float)
 
 
 def _traces_at_epoch_ends(design: Design) -> tuple[FloatArray, FloatArray]:

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from neurofast._core.checks import FloatArray
 from neurofast._core.trains import listing
-from neurofast.connectivity._design._sweep import autocorrelograms
+from neurofast.connectivity._design.binning import BinnedSpikes
 from neurofast.connectivity._design.passes import Design
 
 _SILENCING_RESPONSE = -15.0  # a rate of e^-15 times normal: as good as minus infinity
@@ -50,7 +50,7 @@ def warn_unbounded(ids: NDArray[Any], design: Design, efficacy: FloatArray) -> N
     """Without a prior, lags at which a unit never fires drive its weights to minus infinity."""
     events = design.events
     by_chance = events.counts**2 / events.n_bins
-    refractory = (autocorrelograms(events, 1)[:, 2] == 0) & (by_chance > _SURELY_SOME)
+    refractory = ~_fires_in_successive_bins(events) & (by_chance > _SURELY_SOME)
     unbounded = refractory | (efficacy.min(axis=1) < _SILENCING_RESPONSE)
     if unbounded.any():
         warnings.warn(
@@ -60,3 +60,10 @@ def warn_unbounded(ids: NDArray[Any], design: Design, efficacy: FloatArray) -> N
             ConvergenceWarning,
             stacklevel=3,
         )
+
+
+def _fires_in_successive_bins(events: BinnedSpikes) -> NDArray[np.bool_]:
+    order = np.argsort(events.units, kind="stable")
+    bins, units = events.bins[order], events.units[order]
+    follows = (np.diff(bins) == 1) & (np.diff(units) == 0) & ~np.isin(bins[1:], events.epoch_bins)
+    return np.bincount(units[1:][follows], minlength=events.n_units) > 0

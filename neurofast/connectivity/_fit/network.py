@@ -44,7 +44,9 @@ def fit_network(
         jobs = [Job(b, (at_spikes[b], None if slopes is None else slopes[b])) for b in blocks]
         del at_spikes, slopes  # the jobs hold their own rows
         workers.run("Fitting", _fit_units, jobs, (covariance, settings, pair_prior), keep)
-    return [fits[unit] for unit in units.tolist()]
+    # To expect more spikes than a bin ever held can only lose likelihood.
+    most = design.events.largest_counts
+    return [fits[unit]._replace(peak=min(fits[unit].peak, most[unit])) for unit in units.tolist()]
 
 
 def _traces_at_spikes(design: Design, settings: Settings, workers: Workers) -> FloatArray:

@@ -1,7 +1,7 @@
 """One pass through a recording, chunk by chunk, for a vector of postsynaptic units.
 
 The design matrix never exists. A `Sweep` runs the model forwards through a chunk, and
-`Collector`s turn the chunk's expected counts into derivatives or correlograms, so memory is
+`Collector`s turn the chunk's expected counts into derivatives or predictions, so memory is
 that of one chunk. A lane's result does not depend on its neighbours in the vector.
 """
 

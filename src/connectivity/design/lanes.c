@@ -226,37 +226,6 @@ static void carry(int64_t n_units, int width, const nf_pairs *pairs, const doubl
             sum[k] += t[k] * (real)(p.q ? traces[p.m[k]] * traces[p.q[k]] : traces[p.m[k]]);
 }
 
-static void add_clipped_window(int64_t first, int64_t from_lag, int64_t n_lags, int64_t n_bins,
-                               const vec *values, vec *sums)
-{
-    const int64_t end = smaller(n_lags, n_bins - first);
-    for (int64_t k = -first > from_lag ? -first : from_lag; k < end; k++)
-        sums[k] += values[first + k];
-}
-
-static void add_windows(int64_t n_windows, const int64_t *first, int64_t n_lags, int64_t n_bins,
-                        const void *values, void *sums)
-{
-    enum { STRIP = 9 }; /* lags summed in registers over all of the windows */
-    const vec *v = values;
-    vec *sum = sums;
-    int64_t begin = 0, end = n_windows, lag = 0;
-    while (begin < end && first[begin] < 0)
-        add_clipped_window(first[begin++], 0, n_lags, n_bins, v, sum);
-    while (begin < end && first[end - 1] + n_lags > n_bins)
-        add_clipped_window(first[--end], 0, n_lags, n_bins, v, sum);
-    for (; begin < end && lag + STRIP <= n_lags; lag += STRIP) {
-        vec strip[STRIP] = {0};
-        for (int64_t s = begin; s < end; s++)
-            for (int k = 0; k < STRIP; k++)
-                strip[k] += v[first[s] + lag + k];
-        for (int k = 0; k < STRIP; k++)
-            sum[lag + k] += strip[k];
-    }
-    for (int64_t s = begin; s < end; s++)
-        add_clipped_window(first[s], lag, n_lags, n_bins, v, sum);
-}
-
 INLINE void advance(int64_t n_taus, const nf_chunk *chunk, int64_t horizon, int64_t n_units,
                     const double *restrict high, const double *restrict low,
                     double *restrict traces)
@@ -286,5 +255,5 @@ static void advance_traces(const nf_chunk *chunk, int64_t horizon, int64_t n_uni
 }
 
 const nf_kernel NF_KERNEL = {
-    LANES, predict, limit, exponentiate, gather, gather_runs, carry, add_windows, advance_traces,
+    LANES, predict, limit, exponentiate, gather, gather_runs, carry, advance_traces,
 };

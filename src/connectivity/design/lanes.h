@@ -68,11 +68,6 @@ typedef struct {
     void (*carry)(int64_t n_units, int width, const nf_pairs *pairs, const double *traces,
                   const void *head, void *sums);
 
-    /* sums[k] += values[first[s] + k] over n_windows windows and k < n_lags, where that index
-     * lies in [0, n_bins). `first` ascends. */
-    void (*add_windows)(int64_t n_windows, const int64_t *first, int64_t n_lags, int64_t n_bins,
-                        const void *values, void *sums);
-
     /* Move traces[unit][tau] from just before the chunk to just after its last bin. Spikes
      * more than `horizon` bins before that have decayed below rounding, and are left out. */
     void (*advance_traces)(const nf_chunk *chunk, int64_t horizon, int64_t n_units, int64_t n_taus,

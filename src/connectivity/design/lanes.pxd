@@ -39,9 +39,6 @@ cdef extern from "connectivity/design/lanes.h" nogil:
         void (*carry)(
             int64_t, int, const nf_pairs*, const double*, const void*, void*
         ) noexcept nogil
-        void (*add_windows)(
-            int64_t, const int64_t*, int64_t, int64_t, const void*, void*
-        ) noexcept nogil
         void (*advance_traces)(
             const nf_chunk*, int64_t, int64_t, int64_t, const double*, const double*, double*
         ) noexcept nogil

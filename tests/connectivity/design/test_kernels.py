@@ -8,7 +8,6 @@ from scipy.linalg import block_diag
 
 from neurofast import SpikeTrains
 from neurofast import connectivity as nc
-from neurofast.connectivity._design import _sweep
 from neurofast.connectivity._design.binning import bin_spikes
 from neurofast.connectivity._design.passes import Design
 from neurofast.connectivity._fit import _blocks
@@ -54,13 +53,8 @@ def test_passes_match_dense_numpy_for_any_shape_and_chunk(simd, problem, chunk_s
         assert_close(np.array([e.gradient.ravel() for e in results]), (mu - z).T @ x, tolerance)
         assert_close(np.array([e.curvature for e in results]), blocks, tolerance)
         assert_close(np.array([e.expected for e in results]), mu.sum(axis=0), tolerance)
-    observed, predicted = map(np.array, zip(*design.correlograms(*model, 12), strict=True))
-    assert np.array_equal(observed, dense.correlograms(z, spikes, 12))
-    capped = np.minimum(mu, np.maximum(20 * z.mean(axis=0), 1))
-    assert_close(predicted, dense.correlograms(capped, spikes, 12), 3e-5)
-    assert np.array_equal(
-        _sweep.autocorrelograms(design.events, 12), np.einsum("jjk->jk", observed)
-    )
+    assert np.array_equal(design.events.squared_counts, (z**2).sum(axis=0))
+    assert np.array_equal(design.events.largest_counts, np.maximum(z.max(axis=0), 1))
 
 
 @pytest.mark.parametrize(("n_taus", "rate"), [(3, 3000), (8, 150), (13, 60)])

@@ -104,6 +104,16 @@ def test_a_burst_beyond_any_fitted_one_does_not_run_away(halves, default):
     assert nc.log_likelihood(spikes, *model).sum() < -100 * spikes.counts.sum()
 
 
+def test_rates_saturate_near_the_most_spikes_that_a_bin_held():
+    """The tripled unit also stalls a solver that damps each pair alone if that is downhill."""
+    rng = np.random.default_rng(0)
+    leader = np.sort(rng.uniform(0, 59, 600))
+    leader = np.append(leader, leader[:3] + 1e-7)  # doubled spikes, which the exponential squares
+    follower = np.unique(np.round(leader[rng.random(603) < 0.8], 3)) + 0.0025
+    net = glm().fit(SpikeTrains([leader, follower, np.repeat(leader[100:500], 3) + 0.002], 0, 60))
+    assert net.max_rate_[1] <= 1250 and 1250 < net.max_rate_[2] <= 1.25 * 6000
+
+
 def test_a0_still_asks_for_ard(short):
     given, named = glm(a0=0.01).fit(short), glm(prior="ard", a0=0.01).fit(short)
     assert np.array_equal(given.coef_, named.coef_)
