@@ -28,17 +28,34 @@ def read_signal(
 ) -> Signal:
     """Open a continuous signal; the format is found from the file.
 
-    It reads NPY, NPZ, MATLAB, NWB, text tables, raw binary, and acquisition systems' files such
-    as .abf, .ncs, .ns6 and .rhd.
+    It reads NPY, NPZ, MATLAB, HDF5 and NWB files, tables, raw binary, SpikeInterface's folders, and
+    acquisition systems' files such as .abf, .ncs, .ns6 and .rhd.
 
     Parameters
     ----------
-    t_start, t_stop : keep this range, in seconds.
-    channels : names, or positions from 0, of the channels to keep.
-    stream : the variable, NWB series or Neo stream, where the file holds several.
-    segment : the sweep or continuous stretch, from 0, where the file holds several.
-    sampling_rate : in Hz, where the file does not say. It overrides a variable such as `fs`.
-    dtype, n_channels, header_bytes : describe raw binary, whose channels are interleaved.
+    path : str or path-like
+        The file or the folder.
+    t_start, t_stop : float, optional
+        Keep this range, in seconds.
+    channels : int, str or list of them, optional
+        The names, or positions from 0, of the channels to keep.
+    stream : str, optional
+        The variable, NWB series or Neo stream, where the file holds several.
+    segment : int, optional
+        The sweep or continuous stretch, from 0, where the range reaches several.
+    sampling_rate : float, optional
+        In Hz, where the file does not say. It overrides a variable such as `fs`.
+    dtype : str or numpy.dtype, optional
+        The type of a sample of raw binary, such as "int16".
+    n_channels : int, optional
+        The number of interleaved channels of raw binary.
+    header_bytes : int, default=0
+        The bytes to skip at the start of raw binary.
+
+    Returns
+    -------
+    Signal
+        On the file's clock. The samples stay on disk where the format allows.
     """
     t_start, t_stop = time_range(t_start, t_stop)
     segments = read_segments(path, channels, stream, sampling_rate, dtype, n_channels, header_bytes)

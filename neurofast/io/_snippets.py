@@ -17,9 +17,16 @@ from neurofast.io._registry import read
 
 @dataclass(frozen=True, eq=False)
 class Snippets:
-    """[spike, channel, sample] waveforms, in order of their times in seconds.
+    """The waveforms of detected spikes, in order of time; `read_snippets` makes them.
 
-    `times` and `sampling_rate` are None where the file does not have them.
+    Parameters
+    ----------
+    waveforms : ndarray of shape (n_spikes, n_channels, n_samples)
+        With the source's gain applied.
+    times : ndarray of shape (n_spikes,) or None
+        In seconds; None where the file has none.
+    sampling_rate : float or None
+        Of the waveforms, in Hz; None where the file does not say.
     """
 
     waveforms: FloatArray
@@ -43,9 +50,21 @@ def read_snippets(
 
     Parameters
     ----------
-    t_start, t_stop : keep this range, in seconds.
-    stream : the electrode or the variable, where the file holds several.
-    time_unit, sampling_rate : as in `read_spikes`.
+    path : str or path-like
+        The file or the folder.
+    t_start, t_stop : float, optional
+        Keep this range, in seconds.
+    stream : str, optional
+        The electrode or the variable, where the file holds several.
+    time_unit : {"s", "ms", "us", "ns", "min", "h", "samples"}, optional
+        The unit of the times, where the file does not name one.
+    sampling_rate : float, optional
+        Of the waveforms, and of times in samples, in Hz. It overrides the file's rate.
+
+    Returns
+    -------
+    Snippets
+        The waveforms, their times and the sampling rate.
     """
     asked = Clock.from_options(time_unit, sampling_rate)
     start, stop = time_range(t_start, t_stop)

@@ -24,6 +24,13 @@ class Signal:
 
     `signal[start:stop]` and `signal[start:stop, channels]` read just that part, as a new float64
     array. Sample k is at `t_start + k / sampling_rate` seconds.
+
+    Attributes
+    ----------
+    sampling_rate : float
+        In Hz.
+    t_start : float
+        The time of the first sample, in seconds.
     """
 
     sampling_rate: float
@@ -41,18 +48,22 @@ class Signal:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of samples and of channels."""
         return len(self._rows), len(self._columns)
 
     @property
     def duration(self) -> float:
+        """In seconds."""
         return len(self) / self.sampling_rate
 
     @property
     def t_stop(self) -> float:
+        """The time one step after the last sample, in seconds."""
         return self.t_start + self.duration
 
     @property
     def channel_names(self) -> list[str]:
+        """The source's names, or else the positions as strings."""
         return [self._names[column] for column in self._columns]
 
     @property
@@ -71,14 +82,36 @@ class Signal:
         return None if self._groups is None else [self._groups[k] for k in self._columns]
 
     def select(self, channels: Iterable[int | str] | int) -> "Signal":
-        """The channels with these names or positions, in the order given."""
+        """Keep some of the channels.
+
+        Parameters
+        ----------
+        channels : int, str or list of them
+            Their names, or positions from 0.
+
+        Returns
+        -------
+        Signal
+            Those channels in the order given; no sample is read.
+        """
         columns = tuple(self._columns[self._position(channel)] for channel in listed(channels))
         if not columns:
             raise ValueError(f"{option('channels')} is empty; give at least one.")
         return replace(self, _columns=columns)
 
     def restrict(self, t_start: float | None = None, t_stop: float | None = None) -> "Signal":
-        """The samples from `t_start` up to, but not including, `t_stop`."""
+        """Keep a part of the signal.
+
+        Parameters
+        ----------
+        t_start, t_stop : float, optional
+            From this second up to, but not including, that one; by default the signal's ends.
+
+        Returns
+        -------
+        Signal
+            The samples in that range, on the same clock; none is read.
+        """
         start, stop = time_range(t_start, t_stop)
         first = 0 if start is None else self._sample_at(start)
         rows = self._rows[first : None if stop is None else self._sample_at(stop)]

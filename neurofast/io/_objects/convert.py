@@ -15,9 +15,18 @@ from neurofast.spikes import SpikeTrains
 
 
 def to_neo(spikes: Any) -> list[Any]:
-    """A `neo.SpikeTrain` for each unit, annotated with its `unit_id` and `electrode`.
+    """Convert spike trains to Neo's.
 
-    Neo has no gaps, so several epochs go in the annotation `obs_intervals`, in seconds.
+    Parameters
+    ----------
+    spikes : SpikeTrains
+        Or anything else that `as_spike_trains` takes.
+
+    Returns
+    -------
+    list of neo.SpikeTrain
+        Annotated with `unit_id`, `electrode` and the units' `info`. Neo has no gaps, so several
+        epochs go in the annotation `obs_intervals`, in seconds.
     """
     neo = require("neo", "io")
     spikes = as_spike_trains(spikes)
@@ -37,9 +46,18 @@ def to_neo(spikes: Any) -> list[Any]:
 
 
 def to_pynapple(spikes: Any) -> Any:
-    """A `pynapple.TsGroup` whose time support is the epochs.
+    """Convert spike trains to pynapple's.
 
-    Its keys must be integers, so string ids go in the metadata column `neurofast_id`.
+    Parameters
+    ----------
+    spikes : SpikeTrains
+        Or anything else that `as_spike_trains` takes.
+
+    Returns
+    -------
+    pynapple.TsGroup
+        With the epochs as its time support, and the units' `info` as metadata. Its keys must be
+        integers, so string ids go in the metadata column `neurofast_id`.
     """
     nap = _installed("pynapple")
     spikes = as_spike_trains(spikes)
@@ -56,9 +74,22 @@ def to_pynapple(spikes: Any) -> Any:
 
 
 def to_spikeinterface(spikes: Any, sampling_rate: float, *, t_start: float = 0.0) -> Any:
-    """A `NumpySorting` with each spike at its nearest frame, where frame 0 is at `t_start`.
+    """Convert spike trains to a SpikeInterface sorting.
 
-    A sorting has no end and no gaps, so the epochs are not kept.
+    Parameters
+    ----------
+    spikes : SpikeTrains
+        Or anything else that `as_spike_trains` takes.
+    sampling_rate : float
+        The recording's, in Hz.
+    t_start : float, default=0.0
+        The time of frame 0, in seconds.
+
+    Returns
+    -------
+    spikeinterface.core.NumpySorting
+        With each spike at its nearest frame, and the units' `info` as properties. A sorting has no
+        end and no gaps, so the epochs are not kept.
     """
     core = _installed("spikeinterface.core")
     spikes = as_spike_trains(spikes)

@@ -61,10 +61,11 @@ def _read(table: Table, request: Request) -> Units:
         keys = request.ids_from
         ids = None if keys is None else [table.column(key, "ids_from") for key in keys]
         time = _named_times(table, request)
+        lists = [k for k in range(min(table.width, 100)) if _holds_lists(table.sampled(k))]
+        if time in lists or (time is None and len(lists) == 1):
+            return read_lists(table, lists[0] if time is None else time, ids, request)
         if time is None:
             time = _unnamed_times(table, ids)
-        if time is not None and all(cell.startswith("[") for cell in table.sampled(time)):
-            return read_lists(table, time, ids, request)
         if time is not None:
             return read_events(table, time, ids, request)
         if layout or ids is not None or best_names(table.names, "unit"):
@@ -74,6 +75,11 @@ def _read(table: Table, request: Request) -> Units:
             )
         layout = _train_layout(table)
     return _read_columns(table) if layout == "columns" else _read_rows(table)
+
+
+def _holds_lists(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return bool(filled) and all(re.fullmatch(r"\[[-+\d\s.,eE]*\]", cell) for cell in filled)
 
 
 def _named_times(table: Table, request: Request) -> int | None:

@@ -23,7 +23,7 @@ _REMARK = re.compile(r'(?<=\d)[ \t]+# ?[^\W\d][^"\n]*$')
 _TOTAL = re.compile(r"\W*((grand )?totals?|sum)\W*", re.IGNORECASE)
 # After an empty line, nothing but lines that start with a word.
 _FOOTER = re.compile(r'\n(?:[\t,; ]*\n)++("?[^\W\d].*)\n(?:(?:"?[^\W\d].*|[\t,; ]*)\n)*+\Z')
-_PLATE = re.compile(r'\n"?Well Information"?[\t,; "]*\n')  # Axion's, below its spikes
+_PLATE = re.compile(r'\n[\t,; "]*Well Information[\t,; "]*\n')  # Axion's, below its spikes
 _WORD = re.compile(
     r'"([^"]*)"|((?i:(?:spike|event) (?=time))?[^ \t\n]+(?: [(\[][^)\]]{1,20}[)\]])?)'
 )
