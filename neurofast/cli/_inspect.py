@@ -7,6 +7,7 @@ import warnings
 from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import permutations
 from typing import Any
 
@@ -41,10 +42,15 @@ def run(args: Namespace) -> None:
         try:
             lines = list(_understood(args, limit))
         except ValueError:
-            print(*_what_to_try(args, limit), sep="\n", flush=True)
+            _show(_what_to_try(args, limit))
             raise
     said = dict.fromkeys(str(each.message) for each in caught if each.category is UserWarning)
-    print(*lines, *(f"Warning: {message}" for message in said), sep="\n")
+    _show([*lines, *(f"Warning: {message}" for message in said)])
+
+
+def _show(lines: Iterable[str]) -> None:
+    with suppress(BrokenPipeError):  # `head` has seen enough
+        print("\n".join(lines), flush=True)
 
 
 def _understood(args: Namespace, limit: int | None) -> Iterator[str]:

@@ -1,4 +1,6 @@
 import shlex
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -68,3 +70,13 @@ def test_each_option_that_it_offers_reads_the_file(inspect, tmp_path, content, l
 def test_a_folder_that_is_not_understood_is_listed(inspect, tmp_path):
     (tmp_path / "video.avi").touch()
     assert "It holds: | video.avi" in inspect(tmp_path, status=2)
+
+
+def test_it_does_not_wait_for_the_estimators_libraries(tmp_path):
+    path = save(tmp_path, "npz", {"times": TIMES, "ids": IDS})
+    code = (
+        "import sys, neurofast.cli; neurofast.cli.main(['inspect', sys.argv[1]]);"
+        "assert not {'sklearn', 'scipy', 'matplotlib', 'pandas'} & set(sys.modules);"
+        "assert all(hasattr(neurofast, name) for name in ['rate', *neurofast.__all__])"
+    )
+    subprocess.run([sys.executable, "-c", code, path], check=True, capture_output=True)

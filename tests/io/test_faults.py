@@ -142,6 +142,7 @@ class TestUnitsAreMergedDoubledOrDropped:
 
     def test_measurements_pass_in_silence(self, read):
         assert_whole(read(EVENTS | {"amplitude": RNG.normal(size=300), "PC1": IDS[::-1]}))
+        assert_whole(read(EVENTS | {"probability": RNG.random(300), "outlier": IDS[::-1] % 2}))
 
     def test_what_describes_the_units_becomes_info(self, read):
         words = np.array(["", "good", "MUA", "good"])[IDS]
@@ -253,6 +254,25 @@ class TestTheClockOrWindowIsWrong:
     def test_a_pause(self, read):
         with pytest.warns(UserWarning, match="No unit fires from"):
             read({"time": TIMES + 500 * (TIMES > 5), "unit": IDS})
+
+    def test_several_pauses(self, read):
+        with pytest.warns(UserWarning, match="No unit fires from.* in 4 more"):
+            read({"time": 10 * TIMES + 20 * (TIMES // 2), "unit": IDS})
+
+    def test_several_strays_and_one_among_few(self):
+        with pytest.warns(UserWarning, match="2 stray.* at 10"):
+            as_spike_trains(np.r_[TIMES, 400, 900])
+        with pytest.warns(UserWarning, match="1 stray"):
+            as_spike_trains(np.r_[TIMES[::10], 9000])
+
+    def test_spikes_that_were_kept_only_within_trials(self, read):
+        with pytest.warns(UserWarning, match="fill only 5.%"):
+            read({"time": TIMES + 2 * TRIAL, "unit": IDS, "trial": TRIAL})
+
+    def test_a_late_start_within_epochs(self, read_arrays):
+        content = {"times": TIMES / 2 + 35, "ids": IDS, "epochs": [[0, 20.0], [21, 40.0]]}
+        with pytest.warns(UserWarning, match="set t_start.* to 35"):
+            read_arrays(content)
 
     def test_a_late_start_and_an_early_end(self, read_arrays):
         content = {"times": TIMES + 500, "ids": IDS, "duration": 510.0}

@@ -10,9 +10,11 @@ from neurofast.io._arrays.leaves import Leaf, flat, length, single
 from neurofast.io._arrays.stored import is_numeric, size, stated_rate
 from neurofast.io._common.clock import Clock
 from neurofast.io._common.errors import option, some, warn
+from neurofast.io._common.layout import is_whole
 from neurofast.io._common.segments import joined, side_by_side
 from neurofast.io._common.units import UNLABELLED, Units, from_events
 
+WAVE_CLUS = "wave_clus's cluster_class"
 _COUNTS = re.compile(r"(?i)count|length|^n_?spikes|index|indices|offset|ptr|bound")
 
 
@@ -30,7 +32,7 @@ def _wave_clus(root: dict[str, Any]) -> Units | None:
     units = from_events(table[:, 1], table[:, 0], Clock("ms", by_convention=True))
     units.quality = [UNLABELLED if cluster == 0 else "good" for cluster in units.ids]
     units.left_out = (UNLABELLED,) if any(units.ids) else ()
-    units.origin = "wave_clus's cluster_class"
+    units.origin = WAVE_CLUS
     return units
 
 
@@ -118,15 +120,22 @@ def as_ragged(leaf: Leaf) -> Leaf | None:
     """Trains stored end to end beside their counts or limits, as a cell for each."""
     n_spikes = size(leaf.node)
     for name, node in leaf.beside.items():
-        if not (_COUNTS.search(name) and is_numeric(node) and 0 < (length(node) or 0) < n_spikes):
+        if not (is_numeric(node) and 0 < (length(node) or 0) < min(n_spikes, 1 << 20)):
             continue
-        counts = flat(node).astype(np.int64)
+        if not (is_whole(values := flat(node).astype(float)) and (abs(values) <= n_spikes).all()):
+            continue
+        counts = values.astype(np.int64)
         if counts.sum() == n_spikes and counts.min() >= 0:
             ends = np.cumsum(counts)
         elif counts[-1] == n_spikes and (np.diff(counts, prepend=0) >= 0).all():
             n_units = {length(other) for other in leaf.beside.values() if other is not node}
             ends = counts[1:] if counts[0] == 0 and len(counts) not in n_units else counts
         else:
+            continue
+        # A histogram sums to the number of spikes too, but the times do not start again with it.
+        drops = np.flatnonzero(np.diff(flat(leaf.node).astype(float)) < 0) + 1
+        is_named = _COUNTS.search(name) and (drops.size or np.unique(ends[ends > 0]).size == 1)
+        if not (is_named or (drops.size and np.isin(drops, ends).all())):
             continue
         beside = {key: other for key, other in leaf.beside.items() if key != name}
         for key, other in beside.items():

@@ -33,6 +33,7 @@ from neurofast.io._arrays.trains import from_cells, from_vector
 from neurofast.io._arrays.windows import WINDOW, set_likely_window, set_window
 from neurofast.io._common.clock import Clock
 from neurofast.io._common.errors import bins_remedy, option, some, warn
+from neurofast.io._common.info import info_key
 from neurofast.io._common.layout import unpadded
 from neurofast.io._common.names import rank, spelled_unit, unit_in_name
 from neurofast.io._common.request import Request
@@ -145,7 +146,14 @@ def _one_each(tree: Tree, parent: str, names: list[str]) -> tuple[str, list[Leaf
     names = [n for n in names if n not in numbers and not WINDOW.fullmatch(n)]
     names = [n for n in names if not (n.endswith("_wf_ts") and n[:-6] in struct)]  # NeuroExplorer's
     window = {name: node for name, node in struct.items() if WINDOW.fullmatch(name)}
-    leaves = [Leaf(struct[name], name, {}, (name,), window=window) for name in names]
+    known = {name: struct[name] for name in names if info_key(name)}
+    known = {name: flat(v) for name, v in known.items() if size(v) == len(names) - len(known) > 1}
+    leaves = [
+        Leaf(
+            struct[name], name, {n: v[k : k + 1] for n, v in known.items()}, (name,), False, window
+        )
+        for k, name in enumerate(name for name in names if name not in known)
+    ]
     return parent or "*", leaves, None
 
 

@@ -108,12 +108,12 @@ def from_cells(
         owner = np.array([_owner(unit, rows) for unit in units.ids])
     units.unused += idle
     if units.observed is None and leaves[0].in_struct:
-        same = [n for n, each in values.items() if all(np.array_equal(v, each[0]) for v in each)]
+        same = [n for n, each in values.items() if len(set(each)) == 1]
         set_likely_window(units, {name: leaves[0].beside.get(name) for name in same})
     known = {name: [each[k] for k in owner] for name, each in values.items()}
     used = units.describe(known)
     for name in _labels(known):
-        if known[name] != units.ids and None not in known[name]:
+        if known[name] != units.ids and all(map(np.isscalar, known[name])):
             units.info.setdefault("name", known[name])
             used.append(name)
     units.unused += [name for name in known if name not in used and known[name] != units.ids]
@@ -182,7 +182,7 @@ def _ids(
 
 def _value(node: Any) -> Any:
     """What a field says of its unit: one value, or a position."""
-    return flat(node) if is_numeric(node) and size(node) in (2, 3) else single(node)
+    return tuple(flat(node).tolist()) if is_numeric(node) and size(node) in (2, 3) else single(node)
 
 
 def _per_spike(name: str, node: Any, n_spikes: int) -> bool:

@@ -61,7 +61,7 @@ def account(
         clusters = values[keys[-1]]
         if 0 in clusters:  # as acquisition systems count
             found.quality = ["unsorted" if cluster == 0 else "good" for cluster in clusters]
-    doubtful = []
+    doubtful, unread = [], []
     for name in (name for name in others if name not in used):
         column = listed[name]
         n_labels = n_spikes if column is None else len(column.labels)
@@ -81,8 +81,15 @@ def account(
         if rank(name, "channel") is not None and best_names(keys, "unit") and not events.chosen:
             continue  # `_qualifiers` has spoken of it
         is_place = info_key(name) and (keys or events.owners is not None)
-        if is_label or (request.times_from is None and not is_place):
+        if is_label:
             doubtful.append(name)
+        elif request.times_from is None and not is_place:
+            unread.append(name)
+    if unread:
+        warn(
+            f"{some(unread)}, with a value for each spike, went unused. Check that the spike times "
+            f"are {events.name!r}, and set {option('times_from')} to say which."
+        )
     if doubtful:
         warn(
             f"{some(doubtful)}, with a value for each spike, went unused. If units, trials or "

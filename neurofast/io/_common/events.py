@@ -51,6 +51,8 @@ def units_of(events: Events, request: Request) -> Units:
             times, epochs = trial.end_to_end(times, trials, events.windows, settled[-1])
         else:
             settled = []
+    elif trials is not None:
+        trial.check_gaps(times, trials, settled[-1])
     elif len(parts) == len(keys) == 1 and rank(keys[0], "trial") is not None:
         units = _trials_as_units(events, units, keys[0])
 

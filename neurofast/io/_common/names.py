@@ -49,7 +49,7 @@ _ROLES = {
 _MEASUREMENT = re.compile(
     r"(\w+ )*(amp|amplitude|waveform|wave|wf|snippet|feature|pc|pca|peak|valley|trough|energy|width"
     r"|height|isi|snr|score|template|threshold|depth|position|phase|note|remark|comment|row"
-    r"|unnamed)s?( \w+)*|"
+    r"|unnamed|probability|confidence|outlier|overlap)s?( \w+)*|"
 )
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
 SIGNAL_NAMES = ("trace", "traces", "signal", "data", "raw", "recording")

@@ -10,7 +10,7 @@ import numpy as np
 from neurofast._core.checks import FloatArray
 from neurofast.io._common.errors import option, some, warn
 from neurofast.io._common.layout import is_even
-from neurofast.spikes import SpikeTrains
+from neurofast.io._common.names import rank
 
 FASTEST_NEURON = 0.002  # seconds between spikes, kept up
 _DAY = 86_400.0
@@ -18,7 +18,7 @@ _ENOUGH = 100  # spikes, to judge by
 _SAMPLED = 100_000
 _EVENT = re.compile(
     r"(?i)(?<![a-z])(stim(ulus|uli)?|events?|evt|trig(ger)?s?|onsets?|licks?|rewards?|ttl|strobed?"
-    r"|sync|frames?|keyboard|startstop|allfile|(trial_?)(start|stop|end)s?)(?![a-z])"
+    r"|sync|frames?|keyboard|startstop|allfile|trial_?(start|stop|end|time)s?)(?![a-z])"
 )
 _UNASSIGNED = {"-1", "noise", "unsorted", "unassigned", "unclassified", "artifact", "artefact"}
 
@@ -112,7 +112,8 @@ def check_even(ids: Sequence[Any], trains: Sequence[FloatArray], slowest: float)
     steps = {unit: train[1] - train[0] for unit, train in pairs if is_even(train)}
     if len(steps) < sum(train.size > 1 for train in trains):
         slowest = FASTEST_NEURON  # among others, a regular neuron is likelier than an axis
-    if even := [unit for unit, step in steps.items() if step < slowest]:
+    timed = {unit for unit in steps if rank(str(unit), "time") in (0, 1)}
+    if even := [unit for unit, step in steps.items() if step < slowest or unit in timed]:
         warn(
             f"The times of unit(s) {some(even)} are evenly spaced, as a time axis of bins or "
             "samples is. Check that they are spike times."
@@ -152,61 +153,3 @@ def check_trains(ids: Sequence[Any], trains: Sequence[FloatArray]) -> None:
     unassigned = [unit for unit in long if str(unit).casefold() in _UNASSIGNED]
     if unassigned and len(ids) > 1 and -2 not in ids:
         warn(f"Unit(s) {some(unassigned)} may hold unassigned spikes; if so, leave them out.")
-
-
-def check_window(spikes: SpikeTrains, chosen: tuple[bool, bool], bare: bool) -> None:
-    """Warn where much of the window is without any spike, as if nothing was recorded then.
-
-    `chosen` says which ends the user gave. In `bare` times only stray spikes count.
-    """
-    active = [train for train in spikes if train.size]
-    n_spikes = sum(map(len, active))
-    if n_spikes < _ENOUGH / 2 or len(spikes.epochs) > 1:
-        return
-    first, last = min(train[0] for train in active), max(train[-1] for train in active)
-    # One neuron may well fall silent; several hardly do so together.
-    long = max(10.0, spikes.duration * (0.25 if len(active) > 2 else 0.9))
-    lower = "so that rates come out too low. If nothing was recorded then,"
-    if first - spikes.t_start > long and not (chosen[0] or bare):
-        warn(
-            f"The window starts at {spikes.t_start:.10g} s, but the first spike is at "
-            f"{first:.10g} s, {lower} set {option('t_start')} to {math.floor(first)}."
-        )
-    if spikes.t_stop - last > long and not (chosen[1] or bare):
-        warn(
-            f"The window ends at {spikes.t_stop:.10g} s, but the last spike is at {last:.10g} s, "
-            f"{lower} set {option('t_stop')} to {math.ceil(last)}."
-        )
-    start, stop, before = _longest_silence(active, n_spikes)
-    few, stretched = max(2, n_spikes // 200), stop - start > spikes.duration / 2
-    if n_spikes - before <= few and (stretched or stop - start > long):
-        if not chosen[1] and spikes.t_stop - last <= 1:
-            warn(
-                f"{n_spikes - before} stray spike(s), up to {last:.10g} s, stretch the window: all "
-                f"others end by {start:.10g} s. To leave them out, cut the recording with "
-                f"{option('t_stop')} at {math.floor(start) + 1}."
-            )
-    elif before <= few and (stretched or stop - start > long):
-        if not chosen[0] and first - spikes.t_start <= long:
-            warn(
-                f"{before} stray spike(s), from {first:.10g} s, stretch the window: all others "
-                f"come after {stop:.10g} s. To leave them out, cut the recording with "
-                f"{option('t_start')} at {math.floor(stop)}."
-            )
-    elif stop - start > long and not (bare or all(chosen)):
-        warn(
-            f"No unit fires from {start:.10g} to {stop:.10g} s, {lower} or the clock jumped, keep "
-            f"one side with {option('t_start')} or {option('t_stop')}, or give SpikeTrains epochs."
-        )
-
-
-def _longest_silence(trains: list[FloatArray], n_spikes: int) -> tuple[float, float, int]:
-    """Its start and stop, and the number of spikes before it. It is sought in a sample."""
-    step = 1 + n_spikes // _SAMPLED
-    sample = np.sort(np.concatenate([p for train in trains for p in (train[::step], train[-1:])]))
-    widest = int(np.diff(sample).argmax())
-    middle = sample[widest : widest + 2].mean()
-    cuts = [(train, int(train.searchsorted(middle, "right"))) for train in trains]
-    start = max(train[cut - 1] for train, cut in cuts if cut)
-    stop = min((train[cut] for train, cut in cuts if cut < train.size), default=start)
-    return float(start), float(stop), sum(cut for _, cut in cuts)

@@ -25,7 +25,8 @@ def rate_of(times: FloatArray) -> float:
         drift = np.abs((part - times[0]) / step - np.arange(start, start + len(part))).max()
         if not (drift < 1 and (np.abs(np.diff(part) / step - 1) < 0.45).all()):
             raise ValueError(
-                "The signal's samples are not evenly spaced; resample it, or cut it at its gaps."
+                "The signal's samples are not evenly spaced; resample it, or cut it at its gaps. "
+                "Spike times are for read_spikes."
             )
         jitter = max(jitter, drift)
     whole = round(1 / step)

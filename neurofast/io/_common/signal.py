@@ -19,7 +19,7 @@ Read = Callable[[int, int, list[int]], Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Signal:
+class Signal:  # numpydoc ignore=PR01
     """Evenly spaced samples, as [sample, channel]; `as_signal` and `read_signal` make one.
 
     `signal[start:stop]` and `signal[start:stop, channels]` read just that part, as a new float64

@@ -28,6 +28,19 @@ def overlap(times: NDArray[Any], trials: Column) -> float:
     return float((table[1:, 0] <= middles[:-1]).mean()) if len(table) > 1 else 0.0
 
 
+def check_gaps(times: NDArray[Any], trials: Column, name: str) -> None:
+    """Warn where trials on one clock leave much time between them."""
+    if len(trials.labels) < 2 or times.size < 2 * _FEW_PER_TRIAL * len(trials.labels):
+        return
+    table = spans(times, trials)
+    if (share := np.diff(table).sum() / (np.ptp(table) or 1)) < 0.7:
+        warn(
+            f"Each spike has a {name!r}, and these fill only {share:.0%} of the window. The time "
+            "between them counts as silence, so that rates come out too low; if it was not "
+            "recorded, give SpikeTrains the trials as epochs."
+        )
+
+
 def numbered_anew(times: NDArray[Any], trials: Column, condition: Column) -> bool:
     """Whether each condition has its own trial 1, rather than being a phase of each trial."""
     both = combined([condition, trials], times.size)

@@ -58,6 +58,13 @@ def set_observed(units: Units, intervals: Sequence[Any]) -> None:
         units.observed = [rows if rows.size else anyone for rows in observed]
 
 
+def intervals_of(table: Any) -> Any:
+    """The starts and stops in one of NWB's tables of intervals, if there is one."""
+    if table is None or "start_time" not in table:
+        return None
+    return np.column_stack([table[name][:] for name in ("start_time", "stop_time")]).astype(float)
+
+
 def describe_by_electrode(units: Units, rows: Sequence[int], electrodes: Columns) -> None:
     """Add what the table of electrodes knows of the one, at `rows`, that each unit lies on."""
     known = {name: [values[k] for k in rows] for name, values in electrodes.items()}

@@ -14,10 +14,11 @@ from neurofast._core.trains import flat_train, group_by_unit, inside, listed
 from neurofast.io._common import plausibility
 from neurofast.io._common.clock import UNSTATED, Clock
 from neurofast.io._common.columns import coded
-from neurofast.io._common.epochs import complement, shared
+from neurofast.io._common.epochs import complement, merged, shared
 from neurofast.io._common.errors import bins_remedy, option, some, warn
 from neurofast.io._common.info import described
 from neurofast.io._common.names import best_names
+from neurofast.io._common.silences import check_window
 from neurofast.spikes import SpikeTrains
 
 UNLABELLED = "unsorted"
@@ -34,6 +35,7 @@ class Units:
     stop: float | None = None
     observed: list[FloatArray] | None = None  # for each unit, where units may differ
     invalid: FloatArray | None = None
+    trials: FloatArray | None = None  # on the recording's clock, in seconds
     electrodes: list[Any] | None = None
     quality: list[str] | None = None
     seconds_expected: bool = False  # by the format, though the file cannot say so
@@ -89,7 +91,12 @@ def to_spike_trains(
     """Convert to seconds, check and select. `found` is used up, to spare memory."""
     ticks = found.clock.ticks_per_second(asked, found.trains)
     if asked.sampling_rate and (asked.unit or found.clock.unit or "samples") != "samples":
-        warn(f"{option('sampling_rate')} has no effect, since the times are not in samples.")
+        remedy = (
+            f" If they are, set {option('time_unit')} to 'samples'." * found.clock.by_convention
+        )
+        warn(
+            f"{option('sampling_rate')} has no effect, since the times are not in samples.{remedy}"
+        )
     found.read_as = asked.unit or found.clock.unit or ("samples" if ticks != 1 else "s, assumed")
     found.read_as += f" at {ticks:.10g} Hz" * (found.read_as == "samples")
     trains, orders = found.trains, []
@@ -122,6 +129,8 @@ def to_spike_trains(
         epochs = _observed_by_all([found.observed[row] / stated_ticks for row in rows])
     else:
         window = _window(found, ticks, t_start, t_stop)
+        if found.trials is not None:
+            epochs = _only_in_trials(kept, found.trials)
     if found.invalid is not None:
         whole = np.array([window]) if epochs is None else epochs
         is_seconds = found.invalid.max(initial=0) <= 2 * whole.max(initial=0)
@@ -144,7 +153,7 @@ def to_spike_trains(
     if t_start is not None or t_stop is not None:
         spikes = spikes.restrict(t_start, t_stop)
     if not (found.vouched or found.has_given_window):
-        plausibility.check_window(spikes, (t_start is not None, t_stop is not None), is_bare)
+        check_window(spikes, (t_start is not None, t_stop is not None), is_bare)
     return spikes
 
 
@@ -261,6 +270,17 @@ def _observed_by_all(observed: list[FloatArray]) -> FloatArray:
             "choose some that were (in a file, with units or --units). If they are one unit's "
             "trials, pass each in a Neo Segment."
         )
+    return epochs
+
+
+def _only_in_trials(trains: list[FloatArray], trials: FloatArray) -> FloatArray | None:
+    """The trials as epochs, where no spike was kept of the long stretches between them."""
+    epochs = merged(trials[np.isfinite(trials).all(axis=1)])
+    if len(epochs) < 2 or np.diff(epochs).sum() > 0.8 * np.ptp(epochs):
+        return None
+    if sum(map(len, trains)) < 100 or not all(inside(train, epochs).all() for train in trains):
+        return None
+    warn(f"Every spike lies within one of {len(epochs)} trials, so only these count as observed.")
     return epochs
 
 

@@ -12,7 +12,9 @@ from neurofast.io._arrays.signal import array_signal
 from neurofast.io._arrays.snippets import find_waveforms, waveform_variables
 from neurofast.io._arrays.spikes import find_spikes
 from neurofast.io._arrays.stored import read_npy, read_npz, variable, with_unit
+from neurofast.io._common.errors import some, warn
 from neurofast.io._common.format import Format
+from neurofast.io._common.names import rank
 from neurofast.io._common.paths import signature
 from neurofast.io._common.request import Request
 from neurofast.io._common.signal import Signal
@@ -47,6 +49,22 @@ def array_spikes(path: Path, request: Request) -> Units:
     return found
 
 
+def _spikes(path: Path, request: Request) -> Units:
+    found = array_spikes(path, request)
+    if path.suffix == ".npy":
+        note_ids_beside(path, found, request)
+    return found
+
+
+def note_ids_beside(path: Path, found: Units, request: Request) -> None:
+    """Warn where a file of times, read as one unit, has a file of ids beside it."""
+    if len(found.ids) > 1 or request.ids_from is not None or rank(path.stem, "time") is None:
+        return
+    files = [each for each in path.parent.glob(f"*{path.suffix}") if each != path]
+    if ids := [each.name for each in files if rank(each.stem, "unit") is not None]:
+        warn(f"All spikes were read as one unit. If {some(ids)} holds their ids, give the folder.")
+
+
 def _signal(path: Path, request: Request) -> list[Signal]:
     return array_signal(read_arrays(path), request.stream, request.sampling_rate)
 
@@ -60,7 +78,7 @@ def _holds_snippets(path: Path, request: Request) -> bool:
 FORMAT = Format(
     "NumPy or MATLAB",
     lambda path, _: is_array_file(path),
-    spikes=array_spikes,
+    spikes=_spikes,
     signal=_signal,
     snippets=lambda path, request: find_waveforms(read_arrays(path), request.stream),
     kinds=lambda path: kinds_in_arrays(_recording(path), path),

@@ -2,13 +2,18 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
+from neurofast.io._arrays.dialects import WAVE_CLUS
+from neurofast.io._arrays.spikes import find_spikes
+from neurofast.io._arrays.stored import read_npy
 from neurofast.io._common.clock import UNSTATED
-from neurofast.io._common.errors import reading, some
+from neurofast.io._common.errors import reading, some, warn
 from neurofast.io._common.format import Format
-from neurofast.io._common.names import natural_key
+from neurofast.io._common.names import best_names, natural_key
 from neurofast.io._common.request import Request
-from neurofast.io._common.units import Units
+from neurofast.io._common.segments import side_by_side
+from neurofast.io._common.units import UNLABELLED, Units
 from neurofast.io._formats import arrays
 from neurofast.io._text.labels import as_ids
 from neurofast.io._text.spikes import read_one_train
@@ -48,10 +53,36 @@ def _text_files(folder: Path) -> dict[Path, str]:
     return files
 
 
+def _as_columns(files: dict[Path, str], request: Request) -> Units | None:
+    """A file of all spikes' times beside one of their ids, like the variables of an archive."""
+    names = list(files.values())
+    is_named = best_names(names, "time") and best_names(names, "unit")
+    if not (is_named or request.times_from in names) or any(p.suffix == ".mat" for p in files):
+        return None
+    tree = {}
+    for path, name in files.items():
+        with reading(path.name):
+            is_array = path.suffix == ".npy"
+            tree[name] = read_npy(path) if is_array else _numbers(path, request)
+    return find_spikes(tree, request)
+
+
+def _numbers(path: Path, request: Request) -> Any:
+    options = Request(encoding=request.encoding, decimal=request.decimal)
+    units = read_one_train(path, options)
+    if len(units.trains) > 1:
+        raise ValueError("It holds several columns; give its own path, or move it away.")
+    return units.trains[0]
+
+
 def _spikes(folder: Path, request: Request) -> Units:
     text = _text_files(folder)
     others = [path for suffix in ("npy", "mat") for path in folder.glob(f"[!.]*.{suffix}")]
     files = text or {path: path.stem for path in sorted(others) if len(others) > 1}
+    if (columns := _as_columns(files, request)) is not None:
+        return columns
+    if text and others:
+        warn(f"{some(path.name for path in others)} went unused beside the files of text.")
     if not files:
         raise ValueError(
             "The folder holds neither a sorter's results that are known here, nor a file for each "
@@ -63,12 +94,17 @@ def _spikes(folder: Path, request: Request) -> Units:
     for path, name in files.items():
         with reading(path.name):
             parts[name] = (read_one_train if text else arrays.array_spikes)(path, request)
-            if len(parts[name].ids) > 1:
-                raise ValueError(
-                    "In a folder each file is one unit, but this holds several; "
-                    "give its own path, or move it out of the folder."
-                )
-    units = one_train_each(parts, "file")
+    if all(part.origin == WAVE_CLUS for part in parts.values()):  # a file for each channel
+        units = side_by_side(parts)
+        units.left_out = (UNLABELLED,) if "good" in (units.quality or ()) else ()
+        units.electrodes = [name for name, part in parts.items() for _ in part.ids]
+    elif several := [path.name for path, name in files.items() if len(parts[name].ids) > 1]:
+        raise ValueError(
+            f"{several[0]}: In a folder each file is one unit, but this holds several; "
+            "give its own path, or move it out of the folder."
+        )
+    else:
+        units = one_train_each(parts, "file")
     units.unused = [name for name in names_in(folder) if folder / name not in files]
     return units
 

@@ -57,9 +57,9 @@ def _spikes(path: Path, request: Request) -> Units:
         trains += found.trains
         shanks += [shank] * len(found.ids)
         quality += [{0: "noise", 1: "mua"}.get(cluster, "good") for cluster in found.ids]
-    return Units(
-        ids, trains, clock, 0.0, electrodes=shanks, quality=quality, left_out=("noise", "mua")
-    )
+    units = Units(ids, trains, clock, 0.0, electrodes=shanks, quality=quality)
+    units.left_out, units.origin = ("noise", "mua"), some(file.name for file in files)
+    return units
 
 
 def _session_and_shank(path: Path) -> tuple[str, int]:

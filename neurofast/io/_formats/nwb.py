@@ -16,7 +16,12 @@ from neurofast.io._common.paths import signature
 from neurofast.io._common.request import Request
 from neurofast.io._common.sample_times import on_clock
 from neurofast.io._common.signal import Signal, from_array, make_signal
-from neurofast.io._common.unit_table import describe_by_electrode, ids_in, set_observed
+from neurofast.io._common.unit_table import (
+    describe_by_electrode,
+    ids_in,
+    intervals_of,
+    set_observed,
+)
 from neurofast.io._common.units import Units
 
 _QUALITY_COLUMNS = ("quality", "unit_quality", "cluster_quality", "group", "label", "kslabel")
@@ -73,8 +78,9 @@ def _from_table(table: Any, request: Request) -> Units:
     units.ids = ids_in(columns, columns["id"], request.ids_from, named=True)
     if "obs_intervals" in table:
         set_observed(units, _ragged(table, "obs_intervals"))
-    if (invalid := table.file.get("intervals/invalid_times")) is not None:
-        units.invalid = np.column_stack([invalid["start_time"][()], invalid["stop_time"][()]])
+    units.invalid, units.trials = (
+        intervals_of(table.file.get(f"intervals/{name}")) for name in ("invalid_times", "trials")
+    )
     sites = _sites(table)
     units.electrodes = groups or ["_".join(map(str, np.sort(row))) for row in sites or ()] or None
     folded = {name.casefold(): values for name, values in columns.items()}

@@ -89,13 +89,13 @@ def _named_file(folder: Path, keys: list[Any], name: str) -> Path:
 
 
 def _describe(units: Units, folder: Path, clusters: Any) -> None:
-    tables = {name: _cluster_table(folder / name) for name in _LABEL_FILES}
+    tables = _cluster_tables(folder)
     for column, name in product(("group", "kslabel"), _LABEL_FILES):
-        quality = tables[name].get(column, {})
+        quality = tables.get(name, {}).get(column, {})
         if any(quality.values()):
             units.quality = [quality.get(unit, "") for unit in units.ids]
             break
-    listed = tables["cluster_info.tsv"]
+    listed = {name: cells for table in tables.values() for name, cells in table.items()}
     known = {name: [cells.get(unit, "") for unit in units.ids] for name, cells in listed.items()}
     known = {
         name: as_ids(cells) for name, cells in known.items() if name not in ("group", "kslabel")
@@ -164,10 +164,23 @@ def _sampling_rate(folder: Path) -> float | None:
     return float(found[-1][0]) if found else None
 
 
+def _cluster_tables(folder: Path) -> dict[str, dict[str, dict[int, str]]]:
+    """Only the first that is there labels the units, so only its faults stop the reading."""
+    labelling = [name for name in _LABEL_FILES if (folder / name).is_file()]
+    others = sorted({path.name for path in folder.glob("cluster_*.tsv")} - {*labelling})
+    tables = {}
+    for name in (*others, *labelling):
+        try:
+            tables[name] = _cluster_table(folder / name)
+        except ValueError as error:
+            if name in labelling[:1]:
+                raise
+            warn(f"{error} That table went unused.")
+    return tables
+
+
 def _cluster_table(path: Path) -> dict[str, dict[int, str]]:
     """Each column's cells by cluster. A row without an id describes none."""
-    if not path.is_file():
-        return {}
     with reading(path.name):
         table = Table(path, None, ".")
         names = [name.casefold() for name in table.names]

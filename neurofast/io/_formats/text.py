@@ -10,6 +10,7 @@ from neurofast.io._common.kinds import MOST_COLUMNS, SHORTEST, by_values
 from neurofast.io._common.paths import signature
 from neurofast.io._common.request import Request
 from neurofast.io._common.units import Units
+from neurofast.io._formats.arrays import note_ids_beside
 from neurofast.io._formats.folders import one_train_each
 from neurofast.io._text.decoding import TextFile
 from neurofast.io._text.event_table import column_names
@@ -34,6 +35,13 @@ def _kinds(path: Path) -> list[str]:
         return by_values([(names[k], table.numbers.read(cells[k], lines)) for k in cells])
     except ValueError:
         return ["spikes"]
+
+
+def _spikes(path: Path, request: Request) -> Units:
+    found = read_table(path, request)
+    if "ids from" not in found.origin:
+        note_ids_beside(path, found, request)
+    return found
 
 
 def _columns(source: Path | TextFile) -> list[str]:
@@ -105,7 +113,7 @@ WORKBOOK = Format(
 FORMAT = Format(
     "text table",
     lambda path, _: path.is_file(),
-    spikes=read_table,
+    spikes=_spikes,
     signal=lambda path, request: text_signal(path, request.sampling_rate),
     kinds=_kinds,
     contents=_columns,

@@ -14,7 +14,12 @@ from neurofast.io._common.errors import option, some, warn
 from neurofast.io._common.layout import is_like_ids, is_sorted, unpadded
 from neurofast.io._common.names import best_names, rank, unit_in_name
 from neurofast.io._common.request import Request
-from neurofast.io._common.unit_table import describe_by_electrode, ids_in, set_observed
+from neurofast.io._common.unit_table import (
+    describe_by_electrode,
+    ids_in,
+    intervals_of,
+    set_observed,
+)
 from neurofast.io._common.units import Units
 from neurofast.io._objects.libraries import is_a
 
@@ -247,7 +252,6 @@ def from_nwb(source: Any, request: Request) -> Units:
         if file is not None and file.electrodes is not None and max(map(len, sites)) <= 4:
             electrodes = file.electrodes.to_dataframe().to_dict("list")
             describe_by_electrode(units, [rows[0] for rows in sites], electrodes)
-    if file is not None and file.invalid_times is not None:
-        ends = [file.invalid_times[name][:] for name in ("start_time", "stop_time")]
-        units.invalid = np.column_stack(ends)
+    if file is not None:
+        units.invalid, units.trials = map(intervals_of, (file.invalid_times, file.trials))
     return units

@@ -32,7 +32,8 @@ def sheets(path: Path) -> dict[str, Sheet]:
         book = require("python_calamine", "io").CalamineWorkbook.from_filelike(file)
     found = {}
     for name in book.sheet_names:
-        rows = book.get_sheet_by_name(name).to_python()
+        sheet = book.get_sheet_by_name(name)
+        rows = [[]] * (sheet.start or (0,))[0] + sheet.to_python()  # an empty row may be a trial
         if any(cell != "" for row in rows for cell in row):
             found[name] = Sheet(path, rows)
     if not found:

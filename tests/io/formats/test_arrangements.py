@@ -181,3 +181,20 @@ def test_time_spans_and_text_are_not_passed_over_for_the_ids(tmp_path):
     assert_whole(samples.read(tmp_path, "npz", {"times": spans, "ids": IDS}))
     with pytest.raises(ValueError, match="'times' holds text"):
         samples.read(tmp_path, "npz", {"times": TIMES.astype(str), "ids": IDS})
+
+
+def test_variables_that_describe_the_others_are_no_units(arrays):
+    spikes = arrays(dict(zip("abc", TRAINS, strict=True)) | {"depths": [10.0, 20, 30]})
+    assert_whole(spikes, "abc")
+    assert spikes.info["depth"].tolist() == [10, 20, 30]
+
+
+def test_structs_with_as_few_spikes_as_a_position_has_axes(mat):
+    trains = [TIMES[:2], TIMES[:3], TIMES[:1]]
+    units = records(*({"times": t, "amp": t + 1, "pos": [1.0, 2.0]} for t in trains))
+    assert_whole(mat({"u": units}), trains=trains)
+
+
+def test_counts_split_the_times_only_where_these_start_again(arrays):
+    assert arrays({"spikes": np.concatenate(TRAINS), "n": COUNTS}).counts.tolist() == COUNTS
+    assert arrays({"spike_times": TIMES, "counts": np.histogram(TIMES)[0]}).n_units == 1

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.io
 
 from neurofast import read_spikes
 from tests.io.samples import IDS, TIMES, TRAINS, assert_whole, save_workbook
@@ -78,6 +79,46 @@ def test_a_folder_of_arrays(tmp_path):
     assert_whole(read_spikes(tmp_path), ["cell8", "cell9", "cell10"])
 
 
+@pytest.mark.parametrize(("suffix", "save"), [("npy", np.save), ("txt", np.savetxt)])
+def test_a_file_of_times_beside_one_of_ids(tmp_path, suffix, save):
+    save(tmp_path / f"times.{suffix}", TIMES)
+    save(tmp_path / f"clusters.{suffix}", IDS)
+    with pytest.warns(UserWarning, match="give the folder"):
+        read_spikes(tmp_path / f"times.{suffix}")
+    assert_whole(read_spikes(tmp_path))
+
+
+def test_what_is_no_unit_in_a_folder_is_named(tmp_path):
+    np.savetxt(tmp_path / "a.txt", TIMES)
+    np.savetxt(tmp_path / "time.txt", np.arange(100) / 10)
+    np.save(tmp_path / "b.npy", TIMES)
+    with pytest.warns(UserWarning, match="'b.npy' went unused|'time' are evenly spaced") as said:
+        read_spikes(tmp_path)
+    assert len(said) == 2
+
+
+def test_wave_cluss_file_for_each_channel(tmp_path):
+    for k in (1, 2):
+        table = np.c_[IDS - 1, 1000 * TIMES + k]
+        scipy.io.savemat(tmp_path / f"times_{k}.mat", {"cluster_class": table})
+    with pytest.warns(UserWarning, match="unassigned"):
+        spikes = read_spikes(tmp_path)
+    assert spikes.ids.tolist() == ["times_1_1", "times_1_2", "times_2_1", "times_2_2"]
+    assert spikes.electrodes.tolist() == ["times_1", "times_1", "times_2", "times_2"]
+
+
+def test_phys_other_tables_describe_the_units_and_cannot_stop_the_reading(tmp_path):
+    save_arrays(tmp_path, {"spike_times": np.rint(1e4 * TIMES), "spike_clusters": IDS})
+    (tmp_path / "cluster_group.tsv").write_text("cluster_id\tgroup\n1\tgood\n")
+    (tmp_path / "cluster_area.tsv").write_text("cluster_id\tarea\n1\tV1\n3\tV2\n")
+    (tmp_path / "cluster_info.tsv").write_text("cluster_id\tdepth\n\t5\n2\t40.0\n")
+    info = read_spikes(tmp_path, sampling_rate=1e4).info
+    assert info["area"].tolist() == ["V1", "", "V2"] and info["depth"][1] == 40
+    (tmp_path / "cluster_info.tsv").write_text("cluster_id\tch\n1\t2\n2\t2\n3\t2\t3\t4\n")
+    with pytest.warns(UserWarning, match="cluster_info.*went unused"):
+        assert_whole(read_spikes(tmp_path, sampling_rate=1e4))
+
+
 @pytest.fixture
 def text(tmp_path):
     def read(*parts, **options):
@@ -147,6 +188,9 @@ def test_workbooks(tmp_path):
     with pytest.warns(UserWarning, match="'after' went unused.*times_from"):
         assert_whole(read_spikes(path))
     assert read_spikes(path, times_from="after").counts.sum() == 20
+    save_workbook(path, trials=[[], [0.1, 0.2], [], [0.3]])
+    with pytest.warns(UserWarning, match="empty line"):
+        assert read_spikes(path, layout="rows").counts.tolist() == [0, 2, 0, 1]
 
 
 @pytest.mark.parametrize(("name", "content"), [("a.json", b"[[0.5]]"), ("a.pqt", b"PAR1\0\0")])

@@ -1,5 +1,6 @@
 """pandas' and pynwb's tables, with their ids, clocks and observed time."""
 
+from contextlib import nullcontext
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -133,3 +134,17 @@ def test_an_nwb_series_in_memory():
     paused = as_signal(series(**common, timestamps=np.r_[0:100, 5000:5100] / 1000), segment=1)
     for signal in (steady, paused):
         assert (signal.t_start, signal.sampling_rate, signal[0, 0]) == (5, 1000, 3)
+
+
+def test_trials_are_the_observed_time_if_no_spike_lies_between_them(tmp_path):
+    pynwb = pytest.importorskip("pynwb")
+    for name, stretch, n_epochs in (("kept", 2, 5), ("whole", 0, 1)):
+        file = pynwb.NWBFile("d", "i", datetime.now(UTC))
+        file.add_unit(spike_times=TIMES + stretch * (TIMES // 2))
+        for k in range(5):
+            file.add_trial(4.0 * k, 4.0 * k + 2)
+        with pynwb.NWBHDF5IO(tmp_path / f"{name}.nwb", "w") as out:
+            out.write(file)
+        with pytest.warns(UserWarning, match="5 trials") if stretch else nullcontext():
+            found = as_spike_trains(file), read_spikes(tmp_path / f"{name}.nwb")
+        assert [len(spikes.epochs) for spikes in found] == [n_epochs] * 2
