@@ -256,8 +256,15 @@ class TestTheClockOrWindowIsWrong:
             read({"time": TIMES + 500 * (TIMES > 5), "unit": IDS})
 
     def test_several_pauses(self, read):
-        with pytest.warns(UserWarning, match="No unit fires from.* in 4 more"):
+        with pytest.warns(UserWarning, match="No unit fires from.* in 3 more"):
             read({"time": 10 * TIMES + 20 * (TIMES // 2), "unit": IDS})
+
+    @pytest.mark.parametrize("n_spikes", [7, 17, 40])
+    def test_sparse_firing_is_no_pause(self, n_spikes):
+        for seed in range(100):
+            times = np.random.default_rng(seed).uniform(0, 4 * n_spikes, 3 * n_spikes)
+            table = {"time": times, "unit": np.arange(times.size) % 3}
+            assert as_spike_trains(table, time_unit="s").n_units == 3
 
     def test_several_strays_and_one_among_few(self):
         with pytest.warns(UserWarning, match="2 stray.* at 10"):

@@ -1,6 +1,7 @@
 """`Signal`: continuous samples that stay where they are until they are sliced."""
 
 import math
+import mmap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -223,7 +224,14 @@ def from_array(array: Any, sampling_rate: Any, t_start: Any = 0.0, **labels: Any
             block if block.shape[1] == len(columns) else block[:, np.subtract(columns, columns[0])]
         )
 
-    return make_signal(read, (*array.shape, 1)[:2], sampling_rate, t_start, **labels)
+    def read_mapped(start: int, stop: int, columns: list[int]) -> Any:
+        block = np.array(read(start, stop, columns))
+        array._mmap.madvise(mmap.MADV_DONTNEED)  # or all that was ever read would stay resident
+        return block
+
+    is_mapped = getattr(array, "mode", None) == "r" and getattr(array, "_mmap", None) is not None
+    reader = read_mapped if is_mapped and hasattr(mmap, "MADV_DONTNEED") else read
+    return make_signal(reader, (*array.shape, 1)[:2], sampling_rate, t_start, **labels)
 
 
 def check_rate(signal: Signal, sampling_rate: Any) -> Signal:

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from neurofast._core.checks import FloatArray
+from neurofast._core.trains import inside
+from neurofast.io._common.epochs import merged
 from neurofast.io._common.errors import option, warn
 from neurofast.spikes import SpikeTrains
 
@@ -35,7 +37,9 @@ def check_window(spikes: SpikeTrains, chosen: tuple[bool, bool], bare: bool) -> 
         )
     if len(spikes.epochs) > 1:
         return
-    shortest = min(max(10.0, spikes.duration / 20), spikes.duration / 2)
+    # By chance hardly any interval is 15 times the mean.
+    shortest = max(10.0, spikes.duration * max(1 / 20, 15 / n_spikes))
+    shortest = min(shortest, spikes.duration / 2)
     silences = _silences(active, n_spikes, shortest)
     few = 1 if is_few else max(2, n_spikes // 200)
     least = long if is_few else min(long, spikes.duration / 2)
@@ -64,6 +68,17 @@ def check_window(spikes: SpikeTrains, chosen: tuple[bool, bool], bare: bool) -> 
             f"jumped, keep one side with {option('t_start')} or {option('t_stop')}, or give "
             "SpikeTrains epochs."
         )
+
+
+def only_in_trials(trains: list[FloatArray], trials: FloatArray) -> FloatArray | None:
+    """The trials as epochs, where no spike was kept of the long stretches between them."""
+    epochs = merged(trials[np.isfinite(trials).all(axis=1)])
+    if len(epochs) < 2 or np.diff(epochs).sum() > 0.8 * np.ptp(epochs):
+        return None
+    if sum(map(len, trains)) < 100 or not all(inside(train, epochs).all() for train in trains):
+        return None
+    warn(f"Every spike lies within one of {len(epochs)} trials, so only these count as observed.")
+    return epochs
 
 
 def _observed(spikes: SpikeTrains, start: float, stop: float) -> float:

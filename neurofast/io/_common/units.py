@@ -14,11 +14,11 @@ from neurofast._core.trains import flat_train, group_by_unit, inside, listed
 from neurofast.io._common import plausibility
 from neurofast.io._common.clock import UNSTATED, Clock
 from neurofast.io._common.columns import coded
-from neurofast.io._common.epochs import complement, merged, shared
+from neurofast.io._common.epochs import complement, shared
 from neurofast.io._common.errors import bins_remedy, option, some, warn
 from neurofast.io._common.info import described
 from neurofast.io._common.names import best_names
-from neurofast.io._common.silences import check_window
+from neurofast.io._common.silences import check_window, only_in_trials
 from neurofast.spikes import SpikeTrains
 
 UNLABELLED = "unsorted"
@@ -130,7 +130,8 @@ def to_spike_trains(
     else:
         window = _window(found, ticks, t_start, t_stop)
         if found.trials is not None:
-            epochs = _only_in_trials(kept, found.trials)
+            epochs = only_in_trials(kept, found.trials)
+            window = window if epochs is None else (None, None)
     if found.invalid is not None:
         whole = np.array([window]) if epochs is None else epochs
         is_seconds = found.invalid.max(initial=0) <= 2 * whole.max(initial=0)
@@ -270,17 +271,6 @@ def _observed_by_all(observed: list[FloatArray]) -> FloatArray:
             "choose some that were (in a file, with units or --units). If they are one unit's "
             "trials, pass each in a Neo Segment."
         )
-    return epochs
-
-
-def _only_in_trials(trains: list[FloatArray], trials: FloatArray) -> FloatArray | None:
-    """The trials as epochs, where no spike was kept of the long stretches between them."""
-    epochs = merged(trials[np.isfinite(trials).all(axis=1)])
-    if len(epochs) < 2 or np.diff(epochs).sum() > 0.8 * np.ptp(epochs):
-        return None
-    if sum(map(len, trains)) < 100 or not all(inside(train, epochs).all() for train in trains):
-        return None
-    warn(f"Every spike lies within one of {len(epochs)} trials, so only these count as observed.")
     return epochs
 
 

@@ -18,7 +18,7 @@ from neurofast.io._common.format import Format
 from neurofast.io._common.request import Request
 from neurofast.io._common.sample_times import on_clock, recorded
 from neurofast.io._common.segments import joined
-from neurofast.io._common.signal import Signal, make_signal
+from neurofast.io._common.signal import Signal, from_array, make_signal
 from neurofast.io._common.units import Units, from_events
 
 _SETTINGS, _ARCHIVE = "numpysorting_info.json", "sorting_cached.npz"
@@ -133,7 +133,7 @@ def _signal(folder: Path, request: Request) -> list[Signal]:
     found = []
     for k in range(len(settings["file_paths"])):
         file = folder / f"traces_cached_seg{k}.raw"
-        stored = np.memmap(file, settings["dtype"], "r").reshape(-1, len(ids))
+        stored = from_array(np.memmap(file, settings["dtype"], "r").reshape(-1, len(ids)), rate)
         start, times = _clock(folder, k)
         labels = ids, units, places, groups
         whole = make_signal(partial(read, stored), stored.shape, rate, start, *labels)
