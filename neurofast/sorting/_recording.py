@@ -17,6 +17,7 @@ from neurofast.sorting._detect.geometry import Layout, neighbours
 from neurofast.sorting._detect.trace import FilteredTrace
 from neurofast.sorting._matching.group import GroupSorter
 from neurofast.sorting._model.joint import Settings
+from neurofast.sorting._results.artefacts import artefacts
 from neurofast.sorting._results.checkpoint import Checkpoint
 from neurofast.sorting._results.record import Sorting, joined
 from neurofast.sorting._snippets import sort_snippets
@@ -116,14 +117,16 @@ def _whole(found: dict[Any, Sorting], source: FilteredTrace, layout: Layout) -> 
     whole = joined(parts)
     assert whole.times is not None
     whole.times = whole.times + source.t_start
-    electrodes = np.repeat(list(found), [len(part.templates) for part in parts])
+    groups = np.repeat(np.arange(len(parts)), [len(part.templates) for part in parts])
+    whole.from_noise = np.where(artefacts(whole, groups), 1.0, whole.from_noise)
+    electrodes = np.array(list(found))[groups]
     observed = _observed(whole.unobserved, source.n_samples)
     if (lost := 1 - np.diff(observed).sum() / source.n_samples) > _MUCH_UNOBSERVED:
         worst = max(found, key=lambda name: np.diff(found[name].unobserved).sum())
         where = f", most of it in group {worst}" if len(layout.groups) > 1 else ""
         warnings.warn(
-            f"{lost:.0%} of the trace is blanked or saturated{where}, and counts as unobserved "
-            "for all units. If that is a broken channel, leave it out.",
+            f"{lost:.0%} of the trace is blanked, saturated or swamped by noise{where}, and counts "
+            "as unobserved for all units. If that is a broken channel, leave it out.",
             stacklevel=4,
         )
     return Recording(whole, electrodes, source.t_start + observed / source.rate)

@@ -91,7 +91,7 @@ class SpikeSorter(FittedSorter):
         A spike has 1 − δ exp(−λ interval) of its unit's full size; these are the posterior
         medians of δ and λ (1/s). λ means nothing where δ is 0.
     epochs_ : ndarray of shape (n_epochs, 2) or None
-        The stretches of a trace that were neither blanked nor saturated, in seconds.
+        The stretches of a trace that were not blanked, saturated or swamped by noise, in seconds.
     sampling_rate_ : float or None
         As given. Without a rate, the one that overlapping spikes imply, if any.
     log_density_trace_, delta_trace_, recovery_rate_trace_ : ndarray or None

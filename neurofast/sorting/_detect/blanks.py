@@ -1,4 +1,4 @@
-"""Stretches in which a channel holds one value, because it was blanked or saturated."""
+"""Stretches that show no spikes: blanked or saturated to one value, or swamped by noise."""
 
 import numpy as np
 
@@ -9,6 +9,9 @@ _SHORTEST = 0.001  # s; the flat top of a clipped spike is shorter
 _GUARD = 0.001  # s on each side, in which the amplifier recovers
 _SPIKE_LENGTH = 0.01  # s
 _FLAT_CHANNELS = 0.25  # the share of the channels from which a moment is unobserved
+_BLOCK = 0.02  # s
+_SWAMPED = 5.0  # times the usual noise
+_CREST = 4.5  # deviations of a block's own noise, which its spikes would exceed
 
 
 def runs(mask: Mask) -> IntArray:
@@ -19,6 +22,23 @@ def runs(mask: Mask) -> IntArray:
 def _flat_runs(row: FloatArray, shortest: int) -> IntArray:
     found = runs(row[1:] == row[:-1]) + np.array([0, 1])
     return found[found[:, 1] - found[:, 0] >= shortest]
+
+
+def swamped(filtered: FloatArray, noise: FloatArray, rate: float) -> Mask:
+    """The samples at which most channels hold a burst of noise, as chewing or movement gives.
+
+    A burst of large spikes is as loud, but its peaks stand out from the samples between them.
+    """
+    (n_channels, n), length = filtered.shape, round(_BLOCK * rate)
+    blocks = filtered[:, : n // length * length].reshape(n_channels, -1, length)
+    needed, is_swamped = np.isfinite(noise).sum() / 2, np.zeros(n // length + 1, bool)
+    is_loud = np.abs(blocks[:, :, ::16]).mean(axis=2) > _SWAMPED / 2 * noise[:, None]
+    for block in np.flatnonzero(is_loud.sum(axis=0) > needed):
+        sizes = np.abs(blocks[:, block])
+        level = np.median(sizes, axis=1) / 0.6745
+        is_noise = (level > _SWAMPED * noise) & (sizes.max(axis=1) < _CREST * level)
+        is_swamped[max(block - 1, 0) : block + 2] |= is_noise.sum() > needed
+    return np.repeat(is_swamped, length)[:n]
 
 
 class Blanks:

@@ -14,7 +14,7 @@ from neurofast._core.checks import FloatArray, IntArray, finite_array
 from neurofast.io._common.signal import Signal, check_rate
 from neurofast.io._objects.signals import has_clock, only_segment
 from neurofast.sorting._detect._band_kernel import filter_both_ways
-from neurofast.sorting._detect.blanks import Blanks, runs
+from neurofast.sorting._detect.blanks import Blanks, runs, swamped
 from neurofast.sorting._spikes.events import Mask
 from neurofast.sorting._spikes.inputs import check_sampling_rate
 from neurofast.sorting._spikes.overlaps import resample
@@ -132,6 +132,13 @@ class FilteredTrace:
         return Piece(
             np.where(blank, 0, values) if blank.any() else values, blank, first, start, stop
         )
+
+    def read_clean(self, start: int, stop: int) -> Piece:
+        """As `read`, with bursts of noise blank too."""
+        piece = self.read(start, stop)
+        if not (lost := swamped(piece.values, self.noise, self.rate)).any():
+            return piece
+        return piece._replace(values=np.where(lost, 0, piece.values), blank=piece.blank | lost)
 
     def read_unmasked(self, start: int, stop: int) -> tuple[FloatArray, int]:
         """As `read`, with blanks left as they are: the values and the first one's sample."""

@@ -83,6 +83,16 @@ class Family:
         rest = self.core.cut(residual, own.positions, self.channels)
         return rest + own.sizes.astype(np.float32)[:, None, None] * self._cores[own.units]
 
+    def loudness(self, residual: Samples, own: Matches) -> FloatArray:
+        """The power that is left about each spike, over that at other times in the chunk."""
+        if not len(own.positions):
+            return np.zeros(0)
+        power = np.square(residual[self.channels, ::4]).sum(axis=0)
+        length = max(2 * self.core.length // 4, 1)
+        blocks = power[: len(power) // length * length].reshape(-1, length).mean(axis=1)
+        usual = np.median(blocks[blocks > 0]) if blocks.any() else np.inf
+        return blocks.take(own.positions // N_PHASES // 4 // length, mode="clip") / float(usual)
+
     def learn_features(self, waveforms: Samples, n_features: int | None) -> None:
         shapes = shapes_in_time(waveforms, max(_N_SHAPES, n_features or 0))
         basis = principal_basis((waveforms @ shapes).astype(float), n_features)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,16 @@ from neurofast.sorting._results.record import Sorting, best_units, joined, spars
 from neurofast.sorting._spikes.overlaps import resample
 
 _LEARNING_SHARE = 3.0  # the cost of learning from a chunk, in matches of it
+_USUAL_LOUDNESS = 1.3  # no template takes all of a real spike
 _TOUCHING = 0.2  # cosine of two units' sizes on the channels, from which their spikes overlap
+
+
+class Described(NamedTuple):
+    """A family's spikes, placed in the whole recording."""
+
+    own: Matches
+    features: Samples
+    loudness: FloatArray
 
 
 class GroupSorter:
@@ -53,7 +63,7 @@ class GroupSorter:
         bank, families = result.bank, result.families
         matched = dict(zip(learnt, result.matched or (), strict=False))
 
-        def one(span: tuple[int, int]) -> tuple[list[tuple[Matches, Samples]], FloatArray]:
+        def one(span: tuple[int, int]) -> tuple[list[Described], FloatArray]:
             chunk = held.pop(span) if span in held else self._read(span)
             found, noise = matched[span] if span in matched else match_chunk(bank, chunk)
             self.advance(step)
@@ -65,17 +75,18 @@ class GroupSorter:
         self._restore_templates()
         parts = []
         for family, pieces in zip(families, zip(*by_chunk, strict=True), strict=True):
-            matches, described = zip(*pieces, strict=True)
+            matches, features, loudness = zip(*pieces, strict=True)
             own = Matches._make(map(np.concatenate, zip(*matches, strict=True)))
             if len(own.units):
-                parts.append(self._sample(family, own, np.concatenate(described)))
+                spikes = Described(own, np.concatenate(features), np.concatenate(loudness))
+                parts.append(self._sample(family, spikes))
         if not parts:
             return None
         whole = joined(parts)
         return replace(whole, overlap=self._overlaps(whole), unobserved=self.blanks)
 
     def _read(self, span: tuple[int, int]) -> Chunk:
-        piece = self.source.read(*span)
+        piece = self.source.read_clean(*span)
         self.unobserved[span[0]] = piece.unobserved()
         self.advance(0)
         return Chunk(self.whitener.whiten(piece.values), piece.first, piece.core)
@@ -93,12 +104,13 @@ class GroupSorter:
         self.templates = resample(plain, peaks[:, None] + waveform_offsets(rate))
         self.delays = peaks - bank.window.before
 
-    def _sample(self, family: Family, own: Matches, described: Samples) -> Sorting:
+    def _sample(self, family: Family, spikes: Described) -> Sorting:
         """The joint model's verdict on a family's matched spikes."""
+        own = spikes.own
         units = family.members if self.settings.n_units else np.unique(own.units)
         samples = own.positions / N_PHASES + self.delays[own.units]
         order = np.argsort(samples, kind="stable")
-        own, described = own.take(order), described[order]
+        own, described, loudness = own.take(order), spikes.features[order], spikes.loudness[order]
         times = samples[order].clip(0, self.source.n_samples - 1) / self.source.rate
         labels = np.searchsorted(units, own.units)
         model = Model(events_of(described, times, self.settings.drift), labels, len(units))
@@ -107,7 +119,12 @@ class GroupSorter:
             model, quiet, self.rng, is_settled=True
         )
         self.advance(0)
-        detection = np.array([self._detection(own.take(own.units == unit), unit) for unit in units])
+        detection = np.array(
+            [
+                self._detection(own.take(own.units == unit), unit, loudness[own.units == unit])
+                for unit in units
+            ]
+        )
         flat = self.bank.templates[units].reshape(len(units), -1)
         ratios = flat @ flat.T / self.bank.norms[units] ** 2
         sizes = own.measured * ratios[labels, probability.argmax(axis=1)]
@@ -128,13 +145,14 @@ class GroupSorter:
             swap_rate,
         )
 
-    def _detection(self, own: Matches, unit: int) -> tuple[float, float]:
+    def _detection(self, own: Matches, unit: int, loudness: FloatArray) -> tuple[float, float]:
         """The share of the unit's spikes that went unmatched, and of its matches that are noise."""
         if not len(own.units):
             return 0.0, 0.0
         bank, template = self.bank, self.bank.templates[unit].astype(float)
         least = bank.least_measured(own.units, own.expected)
         noise = self.score_noise[unit] / bank.norms[unit]  # of a measured size
+        noise *= np.sqrt(max(np.median(loudness) / _USUAL_LOUDNESS, 1))  # in bursts of noise
         # Rice's formula for the crossings of Gaussian noise. A template is partly the noise of
         # the spikes that made it, which raises their sizes by `flattery`.
         observed = self.source.n_samples - np.diff(self.blanks).sum()
@@ -161,11 +179,11 @@ class GroupSorter:
         return result
 
 
-def _described(family: Family, chunk: Chunk, found: Matches) -> tuple[Matches, Samples]:
-    """The family's spikes, placed in the whole recording, and their features."""
+def _described(family: Family, chunk: Chunk, found: Matches) -> Described:
     own = family.own(found.within(chunk.core))
     at = own.positions - family.lags[own.units] + chunk.first * N_PHASES
-    return own._replace(positions=at), family.describe(family.waveforms(chunk.residual, own))
+    features = family.describe(family.waveforms(chunk.residual, own))
+    return Described(own._replace(positions=at), features, family.loudness(chunk.residual, own))
 
 
 def _typical(levels: FloatArray) -> FloatArray:

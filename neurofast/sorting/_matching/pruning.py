@@ -7,7 +7,7 @@ from neurofast._core.checks import FloatArray, IntArray
 from neurofast.sorting._matching.bank import Bank, Unit, Window
 
 _IN_CORE = 0.65  # of a template's energy, at least
-_LEFT_OVER = 0.15  # of a template's energy, once others have explained it
+_LEFT_OVER = 0.08  # of a template's energy, once others have explained it
 _RARER = 0.3  # a sum of two units fires at most this share as often as either
 _ECHOES = (0.002, 1.0), (0.005, 4.0)  # within these seconds of a spike this many times larger
 _ECHO_SHARE = 0.6
