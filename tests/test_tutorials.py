@@ -6,6 +6,12 @@ import pytest
 from docs._ext.tutorials import FOLDER, run
 
 
+def synapses(net, **_):
+    assert set(net.edges()[["pre", "post", "sign"]].tolist()) == {(0, 1, 1), (0, 2, 1), (3, 4, -1)}
+    assert net.effect_[[1, 2], 0] == pytest.approx([0.05, 0.015], abs=0.006)
+    assert net.artefacts_["duplicate"][7, 6] and net.edges()["both_halves"].all()
+
+
 def psth(psth, session, **_):
     assert psth.responsive_.all(axis=1).tolist() == [True, True, False]
     assert psth.latency_[0] == pytest.approx(0.012, abs=0.002)

@@ -19,6 +19,7 @@ from neurofast.cli._options import add_any_input, read_any_input
 from neurofast.cli._output import add_common_options, output_folder
 from neurofast.cli._psth import describe_psths, fit_psths, responsive_units
 from neurofast.cli._rate import fit_separately, write_fit, write_tables
+from neurofast.cli._report import methods
 from neurofast.cli._report import sections as show
 from neurofast.cli._report.page import Section, write_page
 from neurofast.cli._sort import add_sorting_options, sort_recording, unit_table, write_sorting
@@ -122,6 +123,7 @@ class _Pipeline:
 
     def keep_spikes(self, spikes: SpikeTrains) -> None:
         self.spikes = spikes
+        self.sections["Units"].method = methods.recording(spikes)
         self.summary = {"unit": spikes.ids, "n_spikes": spikes.counts}
         self.summary["rate"] = spikes.counts / spikes.duration
         rates = self.summary["rate"]
@@ -137,7 +139,9 @@ class _Pipeline:
         sorter = sort_recording(self.recording, self.args)
         write_sorting(sorter, folder)
         figure = folder / "sorting.png" if _can_draw() else None
-        self.sections["Sorting"].body = show.sorting_body(unit_table(sorter), figure)
+        self.sections["Sorting"].body = show.sorting_body(sorter, unit_table(sorter), figure)
+        detection = vars(self.args) if isinstance(self.recording, Signal) else None
+        self.sections["Sorting"].method = methods.sorting(sorter, detection)
         if sorter.times_ is not None:
             self.keep_spikes(sorter.to_spike_trains())
         return (
@@ -152,7 +156,8 @@ class _Pipeline:
         busiest = np.argsort(-spikes.counts, kind="stable")[: show.RATE_FIGURES]
         drawn, figures = spikes.ids[busiest].tolist(), {}
         tables, profiles = [], []
-        for fit, folder in fit_separately(SwitchingRate(n_jobs=self.args.n_jobs), spikes, out):
+        estimator = SwitchingRate(n_jobs=self.args.n_jobs)
+        for fit, folder in fit_separately(estimator, spikes, out):
             unit = fit.ids_.item()
             tables.append(write_fit(fit, folder, draw=unit in drawn))
             profiles.append(show.rate_profile(fit))
@@ -164,14 +169,18 @@ class _Pipeline:
         self.further["diagnosis"] = [rows.units["diagnosis"].item() for rows in tables]
         shown = {unit: figures[unit] for unit in drawn} if _can_draw() else {}
         self.sections["Rates"].body = show.rates_body(shown, spikes.n_units)
+        self.sections["Rates"].method = methods.rates(estimator)
         switching = np.count_nonzero(self.summary["n_change_points"])
         return f"{n_changes:,} change point(s), in {switching:,} of {spikes.n_units:,} unit(s)."
 
     def responses(self) -> str:
         assert self.spikes is not None
         self.psths = fit_psths(self.spikes, self.covariates, self.args, self._folder("rate"))
-        for name, (fit, _) in self.psths.items():
+        section = self.sections["Responses"]
+        for name, (fit, folder) in self.psths.items():
             self.further[f"responds_to_{name}"] = responsive_units(fit)
+            section.body += show.responses_body(name, fit, folder.relative_to(self.out).as_posix())
+        section.method = methods.responses({name: fit for name, (fit, _) in self.psths.items()})
         return describe_psths(self.psths)
 
     def connect(self) -> str:
@@ -183,6 +192,7 @@ class _Pipeline:
         self.summary["n_outputs"] = np.count_nonzero(net.connections_, axis=0)
         figure = folder / "connectivity.png" if _can_draw() else None
         self.sections["Connectivity"].body = show.network_body(net, self.spikes, figure)
+        self.sections["Connectivity"].method = methods.network(net)
         return describe_network(net)
 
     def _read(self) -> str:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from neurofast._core.checks import FloatArray, IntArray, flag, whole_number
-from neurofast._core.display import Table
+from neurofast._core.display import Summary, Table
 from neurofast._core.extras import require
 from neurofast._core.trains import positions
 from neurofast._saving import Estimator
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LARGEST_GALLERY = 200
+_SHOWN = ("pre", "post", "sign", "pvalue", "latency", "width", "effect", "both_halves")
 
 
 class NetworkResults(Estimator):
@@ -220,6 +221,16 @@ class NetworkResults(Estimator):
         if len(chosen) > max_pairs:
             figure.suptitle(f"The first {max_pairs} of {len(chosen)} pairs")
         return figure
+
+    def _summary(self) -> Summary:
+        signs, edges = self.connections_, self.edges().view(Table)
+        facts = [
+            f"{(signs > 0).sum():,} excitatory and {(signs < 0).sum():,} inhibitory connection(s) "
+            f"among {len(signs):,} unit(s)."
+        ]
+        if hasattr(self, "undetermined_"):
+            facts.append(f"{self.undetermined_.sum():,} pair(s) are undetermined.")
+        return Summary(facts, edges[[name for name in _SHOWN if name in (edges.dtype.names or ())]])
 
     def _matrices(self, all_pairs: bool) -> dict[str, NDArray[Any]]:
         """[post, pre] results, under the names of their columns in `edges`."""

@@ -77,8 +77,8 @@ def test_sorted_spikes_give_tables_fits_and_a_page_where_text_stays_text(run, ne
 
     page = Page(out / "report.html")
     assert all(text in page.text for text in [*NAMES, network.name, "1 are excitatory"])
-    assert not {"script", "b", "link"} & set(page.tags)
-    assert all(link.startswith("#") for link in page.links) and len(page.images) == 5
+    assert page.tags.count("script") == 1 and "link" not in page.tags
+    assert all(link.startswith("#") for link in page.links) and len(page.images) == 4
     for source in page.images:
         assert base64.b64decode(source.removeprefix("data:image/png;base64,"))[:4] == b"\x89PNG"
 
@@ -88,7 +88,7 @@ def test_without_matplotlib_the_page_says_so_once(run, network, out, no_matplotl
     (out / "connect/connectivity.png").write_bytes(b"from an earlier run")
     assert run(network) == 0
     page = Page(out / "report.html")
-    assert not page.images and page.tags.count("svg") == 3
+    assert not page.images and page.tags.count("svg") == 5  # three rates, the network and a call
     assert page.text.count("rate.png was not drawn") == 1
     assert capsys.readouterr().err.count("rate.png was not drawn") == 1
 
@@ -180,5 +180,5 @@ def test_the_page_stops_growing(tmp_path):
         write_page(tmp_path / "a.html", "\udcff", "", [section])
         return (tmp_path / "a.html").stat().st_size
 
-    assert size(2000) - size(1000) < 10 and size(2000) < 600_000
-    assert "The first 500 of 2,000 rows" in Page(tmp_path / "a.html").text
+    assert size(3000) - size(2000) < 10 and size(2000) < 1_500_000
+    assert "The first 1,000 of 2,000 rows" in Page(tmp_path / "a.html").text

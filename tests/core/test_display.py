@@ -58,6 +58,7 @@ def test_spike_trains_show_their_units():
 @pytest.mark.parametrize(
     ("name", "words"),
     [
+        ("ConnectivityGLM", "inhibitory connection(s)"),
         ("DALLasso", "coefficients are not zero"),
         ("DALLassoCV", "chose alpha"),
         ("PSTH", "<th>latency</th>"),

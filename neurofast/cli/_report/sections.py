@@ -1,25 +1,26 @@
 """What the report shows of each stage. Its size is bounded, whatever the number of units."""
 
-import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from markupsafe import Markup
 
 from neurofast._core.checks import FloatArray
-from neurofast._core.figure import close_figure
-from neurofast.cli._report.html import Html, image, sparkline, table, tag
+from neurofast.cli._report import cards
+from neurofast.cli._report.charts import sparkline
+from neurofast.cli._report.network_map import network_map
+from neurofast.cli._report.page import render
 from neurofast.spikes import SpikeTrains
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from neurofast.connectivity import ConnectivityGLM
-    from neurofast.rate import SwitchingRate
+    from neurofast.rate import PSTH, SwitchingRate
+    from neurofast.sorting import SpikeSorter
 
 RATE_FIGURES = 8
-_MOST_UNITS, _MOST_EDGES, _MOST_PAIRS = 500, 200, 6
+_MOST_UNITS, _MOST_CALLS = 1000, 10_000
 _PROFILE_POINTS = 120
 _HEADINGS = {
     "n_spikes": "spikes",
@@ -28,10 +29,29 @@ _HEADINGS = {
     "n_change_points": "change points",
     "n_inputs": "inputs",
     "n_outputs": "outputs",
+    "n_trials": "trials",
+    "pvalue": "p",
+    "diagnosis": "interval model",
+    "snr": "SNR",
     "refractory_violations": "intervals under 1.5 ms (share)",
     "delta": "attenuation δ",
     "recovery_rate": "recovery λ (1/s)",
 }
+
+
+class Row(NamedTuple):
+    cells: Sequence[Any]
+    units: Sequence[Any]
+    flagged: bool
+    profile: str
+
+
+class Grid(NamedTuple):
+    """The first rows of a table."""
+
+    headings: list[str]
+    rows: list[Row]
+    n_rows: int
 
 
 def rate_profile(fit: "SwitchingRate") -> FloatArray:
@@ -40,74 +60,79 @@ def rate_profile(fit: "SwitchingRate") -> FloatArray:
     return np.array([part.mean() for part in parts])
 
 
-def units_body(summary: Mapping[str, Any], profiles: list[FloatArray]) -> list[Html]:
-    columns = _headed(summary)
+def units_body(summary: Mapping[str, Any], profiles: list[FloatArray]) -> Markup:
+    doubts = [[word] * (word in ("ambiguous", "misfit")) for word in summary.get("diagnosis", ())]
+    drawn = list(map(sparkline, profiles[:_MOST_UNITS]))
+    grid = _grid(summary, _MOST_UNITS, flags=doubts, profiles=drawn)
     if profiles:
-        columns["rate over time, from 0 to its peak"] = list(map(sparkline, profiles))
-    return [table(columns, _MOST_UNITS, "summary.csv")]
+        grid.headings.append("rate over time, from 0 to its peak")
+    return render("units.html", grid=grid)
 
 
-def sorting_body(units: Mapping[str, Any], figure: Path | None) -> list[Html]:
+def sorting_body(sorter: "SpikeSorter", units: Mapping[str, Any], figure: Path | None) -> Markup:
     if "delta" in units:  # without attenuation there is nothing to recover from
         units = {**units, "recovery_rate": np.where(units["delta"], units["recovery_rate"], np.nan)}
-    return [
-        table(_headed(units), _MOST_UNITS, "sort/units.csv"),
-        *([image(figure.read_bytes(), "Templates, clusters and intervals")] if figure else []),
-        _files("sort", "spikes.csv, units.csv and fit.npz"),
+    drawn = [cards.sorted_unit(sorter, unit) for unit in range(sorter.n_units_)[:_MOST_UNITS]]
+    grid = _grid(units, _MOST_UNITS, flags=[card.flags for card in drawn])
+    return render("sorting.html", cards=drawn, grid=grid, figure=figure)
+
+
+def rates_body(figures: Mapping[Any, Path], n_units: int) -> Markup:
+    return render("rates.html", figures=figures, n_units=n_units)
+
+
+def responses_body(name: str, fit: "PSTH", folder: str) -> Markup:
+    clearest = np.argsort(fit.pvalue_.min(axis=1), kind="stable")[:_MOST_UNITS]
+    table = fit.responses()
+    return render(
+        "responses.html",
+        name=name,
+        folder=folder,
+        cards=[cards.psth(fit, position) for position in clearest],
+        key=cards.key(fit.conditions_.tolist()),
+        n_units=len(fit.ids_),
+        n_conditions=len(fit.conditions_),
+        grid=_grid({field: table[field] for field in table.dtype.names or ()}, _MOST_CALLS),
+    )
+
+
+def network_body(net: "ConnectivityGLM", spikes: SpikeTrains, figure: Path | None) -> Markup:
+    edges = net.edges()
+    drawn = list(map(cards.call, net.correlograms(spikes, edges[:_MOST_CALLS])))
+    columns = {
+        "from": edges["pre"],
+        "to": edges["post"],
+        "kind": np.where(edges["sign"] > 0, "excitatory", "inhibitory"),
+        "z": edges["zscore"],
+        "p": edges["pvalue"],
+        "peak (ms)": 1000 * edges["latency"],
+        "width (ms)": 1000 * edges["width"],
+        "spikes per spike": edges["effect"],
+        "95% from": edges["effect_lower"],
+        "95% to": edges["effect_upper"],
+        "flags": [", ".join(card.flags) for card in drawn],
+    }
+    return render(
+        "network.html",
+        map=network_map(spikes, edges[:_MOST_CALLS]),
+        cards=drawn,
+        grid=_grid(columns, _MOST_CALLS, n_ids=2, flags=[card.flags for card in drawn]),
+        figure=figure,
+    )
+
+
+def _grid(
+    columns: Mapping[str, Any],
+    most: int,
+    n_ids: int = 1,
+    flags: Sequence[list[str]] = (),
+    profiles: Sequence[str] = (),
+) -> Grid:
+    """The first `n_ids` columns name the units that a row concerns."""
+    shown = zip(*(np.asarray(column[:most]).tolist() for column in columns.values()), strict=True)
+    rows = [
+        Row(cells, cells[:n_ids], bool(flags and flags[k]), profiles[k] if profiles else "")
+        for k, cells in enumerate(shown)
     ]
-
-
-def rates_body(figures: Mapping[Any, Path], n_units: int) -> list[Html]:
-    body = [
-        tag(
-            "details",
-            tag("summary", f"Unit {unit!s:.80}"),
-            image(path.read_bytes(), "Rate, states and change points"),
-            **({} if position else {"open": ""}),
-        )
-        for position, (unit, path) in enumerate(figures.items())
-    ]
-    if 0 < len(figures) < n_units:
-        text = f"These are the {len(figures)} units with the most spikes. For another, call "
-        body.append(tag("p", text, tag("code", "neurofast.load(path).plot()"), " on its fit."))
-    return [*body, _files("rate", "states.csv, change_points.csv, and each unit's rate and fit")]
-
-
-def network_body(net: "ConnectivityGLM", spikes: SpikeTrains, figure: Path | None) -> list[Html]:
-    edges, body = net.edges(), []
-    if figure:
-        body.append(image(figure.read_bytes(), "The matrix of connections"))
-    if edges.size:
-        columns = {
-            "from": edges["pre"],
-            "to": edges["post"],
-            "kind": np.where(edges["sign"] > 0, "excitatory", "inhibitory"),
-            "z": edges["zscore"],
-            "p": edges["pvalue"],
-            "delay (ms)": 1000 * edges["delay"],
-            "spikes per spike": edges["effect"],
-            "95% from": edges["effect_lower"],
-            "95% to": edges["effect_upper"],
-        }
-        body.append(table(columns, _MOST_EDGES, "connect/edges.csv"))
-    if figure and edges.size:
-        pairs = edges[["pre", "post"]][:_MOST_PAIRS].tolist()
-        drawn = [image(_png(net.plot_pair(spikes, *pair)), "A correlogram") for pair in pairs]
-        body += [tag("p", "Correlograms of the strongest:"), tag("div", *drawn, class_="pairs")]
-    return [*body, _files("connect", "edges.csv and the saved fit")]
-
-
-def _headed(columns: Mapping[str, Any]) -> dict[str, Any]:
-    return {_HEADINGS.get(name, name): column for name, column in columns.items()}
-
-
-def _files(folder: str, names: str) -> Html:
-    return tag("p", f"The folder {folder} holds {names}.", class_="note")
-
-
-def _png(figure: "Figure") -> bytes:
-    file = io.BytesIO()
-    figure.set_size_inches(5.6, 3.5)
-    figure.savefig(file, format="png", dpi=100)
-    close_figure(figure)
-    return file.getvalue()
+    headings = [_HEADINGS.get(name, name.replace("_", " ")) for name in columns]
+    return Grid(headings, rows, len(next(iter(columns.values()))))

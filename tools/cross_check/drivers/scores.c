@@ -1,21 +1,30 @@
 #include "connectivity/synapses/scores.h"
 #include "driver.h"
 
-enum { ATOMS = 37, ROOM = ATOMS + NF_SPARE_ATOMS, FIRST = 3 };
+enum { CELLS = 45, BLOCKS = 3, ATOMS = BLOCKS * NF_ATOM_BLOCK };
 
 void check_scores(int simd)
 {
     const nf_score_kernel *kernel = nf_choose_scores(simd);
-    nf_atoms atoms = {.spread = 4, .least_variance = 0.2};
-    atoms.positive = uniforms(ROOM, 0, 1), atoms.negative = uniforms(ROOM, 0, 1);
-    atoms.inflation = uniforms(ROOM, 1, 2);
-    atoms.squared = NEW(double, ROOM), atoms.terms = NEW(double, ROOM);
-    const double *score = uniforms(ROOM, -3, 3), *variance = uniforms(ROOM, 0, 2);
-    report_one("largest", DOUBLE, kernel->largest(&atoms, ATOMS, score, variance));
-
-    double largest;
-    int64_t best;
-    const double total = kernel->scan(&atoms, FIRST, ATOMS, score, variance, &largest, &best);
-    report("scan", DOUBLE, (double[]){total, largest, best}, 3);
-    report("scan_terms", DOUBLE, atoms.terms + FIRST, ATOMS - FIRST);
+    const int64_t first_cell[BLOCKS] = {0, 7, 30};
+    double *atoms = uniforms(ATOMS * CELLS, 0, 1);
+    for (int k = 0; k < ATOMS * CELLS; k++)
+        atoms[k] *= k / NF_ATOM_BLOCK % CELLS >= first_cell[k / NF_ATOM_BLOCK / CELLS];
+    nf_fit fit = {.n_cells = CELLS};
+    fit.mean = uniforms(CELLS, 5, 20), fit.residual = uniforms(CELLS, -6, 6);
+    fit.band1 = uniforms(CELLS, -0.3, 0), fit.band2 = uniforms(CELLS, 0, 0.1);
+    fit.inverse_pivot = uniforms(CELLS, 0.001, 0.003);
+    fit.extras = uniforms(NF_MAX_EXTRAS * CELLS, -0.01, 0.01);
+    nf_prior prior = {.spread = 4, .roughness = 0.01};
+    prior.positive = uniforms(ATOMS, 0, 1), prior.negative = uniforms(ATOMS, 0, 1);
+    prior.inflation = uniforms(ATOMS, 1, 2);
+    for (; fit.n_extras <= NF_MAX_EXTRAS; fit.n_extras++) {
+        double (*rows)[ATOMS] = allocate(7 * sizeof *rows), largest;
+        const nf_sums sums = {rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6]};
+        kernel->project(&fit, BLOCKS, atoms, first_cell, &sums);
+        report_one("total", DOUBLE, kernel->weigh(&prior, ATOMS, &sums, &largest));
+        report_one("largest", DOUBLE, largest);
+        for (int k = 0; k < 7; k++)
+            report("sums", DOUBLE, rows[k], ATOMS);
+    }
 }
