@@ -4,7 +4,7 @@
 #include "connectivity/design/lanes.h"
 #include "driver.h"
 
-enum { BINS = 150, UNITS = 5, SPIKES = 40, TILE = 32, LAGS = 20 };
+enum { BINS = 150, UNITS = 5, SPIKES = 40, TILE = 32 };
 
 static int single, lanes;
 
@@ -35,6 +35,19 @@ static void report_lanes(const char *name, const void *array, int64_t n, int flo
         means[i / lanes * 2 + i % 2] +=
             (floats ? ((const float *)array)[i] : ((const double *)array)[i]) * 2 / lanes;
     report(name, single ? SINGLE : DOUBLE, means, 2 * n);
+}
+
+/* A run for each spike. */
+static uint16_t *runs_of(const nf_chunk *chunk)
+{
+    uint16_t *runs = NEW(uint16_t, 3 * SPIKES + BINS), *next = runs;
+    for (int stretch = (BINS - 1) / NF_STRETCH; stretch >= 0; stretch--, next++)
+        for (int s = 0; s < SPIKES; s++) {
+            const int64_t bin = chunk->bins[s] - chunk->start;
+            if (bin / NF_STRETCH == stretch)
+                *next++ = 1, *next++ = chunk->units[s], *next++ = bin % NF_STRETCH;
+        }
+    return runs;
 }
 
 static void check_width(const nf_kernel *kernel, const nf_chunk *chunk, int width)
@@ -73,13 +86,15 @@ static void check_width(const nf_kernel *kernel, const nf_chunk *chunk, int widt
     kernel->carry(UNITS, width, &alone, traces, head, sums);
     report_lanes("carry", sums, UNITS * width, single);
 
-    const int64_t first[] = {-5, 0, 17, 60, BINS - 8};
-    void *windows = vectors(LAGS, 0);
-    kernel->add_windows(5, first, LAGS, BINS, values, windows);
-    report_lanes("add_windows", windows, LAGS, single);
+    if (chunk->counts) {
+        void *rows = vectors(NF_STRETCH * width, 0);
+        kernel->gather_runs(BINS, runs_of(chunk), width, decay, values, rows, sums, head);
+        report_lanes("gather_runs", sums, UNITS * width, single);
+    }
 
     const double *high = uniforms((BINS / NF_SPLIT + 1) * width, 0, 1);
-    kernel->advance_traces(chunk, UNITS, width, high, uniforms(NF_SPLIT * width, 0, 1), traces);
+    const double *low = uniforms(NF_SPLIT * width, 0, 1);
+    kernel->advance_traces(chunk, BINS, UNITS, width, high, low, traces);
     report("advance_traces", DOUBLE, traces, UNITS * width);
 }
 
@@ -89,12 +104,16 @@ void check_design(int simd)
     int32_t units[SPIKES];
     for (int s = 0; s < SPIKES; s++)
         bins[s] = 1000 + s * s * BINS / (SPIKES * SPIKES), units[s] = (int32_t)uniform(0, UNITS);
-    const nf_chunk chunk = {1000, BINS, SPIKES, bins, units};
+    uint16_t *counts = NEW(uint16_t, BINS);
+    for (int s = 0; s < SPIKES; s++)
+        counts[bins[s] - 1000]++;
+    const nf_chunk sparse = {1000, BINS, SPIKES, bins, units};
+    const nf_chunk dense = {1000, BINS, SPIKES, bins, units, counts};
     for (single = 0; single < 2; single++) {
         const nf_kernel *kernel = nf_choose_kernel(simd, single);
         lanes = kernel->lanes;
         for (int width = 4; width <= NF_MAX_WIDTH; width += 4)
-            check_width(kernel, &chunk, width);
+            check_width(kernel, &sparse, width), check_width(kernel, &dense, width);
 
         void *wild = vectors(30, 2000);
         kernel->exponentiate(30, wild, NEW(double, lanes), NEW(double, lanes));
