@@ -1,8 +1,13 @@
 """Scores of a rate on real trains, which have no true rate, and the kernel to compare with."""
 
+import time
+import warnings
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import fftconvolve
+
+from neurofast.rate import SwitchingRate
 
 STEP = 0.005
 SIGMAS = np.geomspace(0.01, 5, 16)
@@ -51,4 +56,18 @@ def scores(estimate, trains, start, duration, kept=0.8):
             others = activity.sum(axis=0) - activity[unit]
             shared = np.corrcoef(rate, others)[0, 1] if np.ptp(rate) > 0 else 0
             found.append((bits_per_spike(rate, times[~seen]), shared))
+    return np.array(found)
+
+
+def timed_fits(trains, duration):
+    """[train, (CPU seconds, held-out bits per spike)] of each fit. The release runs it too."""
+    found = []
+    for times in trains:
+        seen, seconds = np.random.default_rng(0).random(times.size) < 0.8, []
+        for _ in range(3):
+            start = time.process_time()
+            with warnings.catch_warnings(action="ignore"):
+                fit = SwitchingRate(n_jobs=1).fit(times[seen], 0, duration)
+            seconds.append(time.process_time() - start)
+        found.append((min(seconds), bits_per_spike(fit.predict(centres(duration)), times[~seen])))
     return np.array(found)

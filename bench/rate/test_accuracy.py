@@ -10,7 +10,7 @@ from bench.rate.batched_ssvkernel import ssvkernel
 from bench.rate.profiles import CHANGES, DURATION, PROFILES, SMOOTH_PROFILES, T, trains
 from neurofast.rate import SwitchingRate, simulate_gamma
 
-pytestmark = pytest.mark.long
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore:In this train")]
 pytest.importorskip("adaptivekde")
 pytest.importorskip("hmmlearn")
 
@@ -172,3 +172,32 @@ def test_trials_and_neurons(table):
     )
     assert rows[-1]["trials: error (Hz)"] < rows[0]["trials: error (Hz)"] / 2
     assert rows[-1]["neurons: found (%)"] >= 90
+
+
+def test_smooth_rates(table):
+    cells = [(20, 2), (20, 4), (50, 3), (100, 2), (100, 4)]
+    rows = []
+    for kind in ("slow sine", "sine", "quick sine", "chirp", "ramp", "steep ramp"):
+        row = {"rate": kind}
+        for mean, duration in cells:
+            rate, ratios = profiles.smooth_rate(kind, mean, duration), []
+            for shape in (1, 2.4):
+                seeds = ([2027, len(rows), mean, duration, k] for k in range(25))
+                spikes = [
+                    simulate_gamma(rate, duration, shape=shape, random_state=s) for s in seeds
+                ]
+                ours = [SwitchingRate().fit(x, 0, duration).predict(T[: rate.size]) for x in spikes]
+                kernels = ([profiles.gaussian(x, s, duration) for x in spikes] for s in SIGMAS)
+                best = min(np.abs(each - rate).mean() for each in kernels)
+                ratios.append(np.abs(ours - rate).mean() / best)
+            row[f"{mean} Hz, {duration} s"] = float(np.mean(ratios))
+        rows.append(row | {"mean": float(np.mean(list(row.values())[1:]))})
+    table(
+        "Smooth rates: mean absolute error over that of the best kernel",
+        rounded(rows),
+        "25 Poisson trains and 25 with κ = 2.4 in each cell. Sines of 0.5, 1 and 2 Hz, a chirp "
+        "from 0 to 2.5 Hz, and ramps over a factor of 3 and of 9. The Gaussian kernel is chosen "
+        "with hindsight for each case. The default's prior holds lines, waves and gliding waves. "
+        "Target: level, taken as a mean of at most 1 and no kind above 1.05.",
+    )
+    assert np.mean([row["mean"] for row in rows]) <= 1 and all(row["mean"] <= 1.05 for row in rows)
