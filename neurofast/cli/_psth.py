@@ -2,13 +2,14 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from neurofast._core.files import write_csv
+from neurofast.cli._curves import write_curves
 from neurofast.cli._output import save_figure
 from neurofast.covariates import Events
 from neurofast.rate import PSTH
@@ -50,21 +51,19 @@ def write_psth(fit: PSTH, folder: Path) -> None:
     fit.save(folder / "fit.npz")
     responses = fit.responses()
     write_csv(folder / "responses.csv", {k: responses[k] for k in responses.dtype.names or ()})
-    columns = {
-        "unit": fit.ids_[:, None, None],
-        "condition": fit.conditions_[:, None],
-        "time": fit.times_,
-        "rate": fit.rate_,
-        "lower": fit.rate_band_[:, :, 0],
-        "upper": fit.rate_band_[:, :, 1],
-    }
-    # Each curve at its own resolution, and only where a trial observed it.
-    every = np.round(fit.resolution_ / fit.bin_size_).astype(np.int64)[..., None]
-    middle = np.minimum(every // 2, fit.times_.size - 1)
-    kept = (np.arange(fit.times_.size) % every == middle) & (fit.n_observed_ > 0)
-    rows = {name: np.broadcast_to(column, kept.shape)[kept] for name, column in columns.items()}
-    write_csv(folder / "psth.csv", rows)
+    header = "unit", "condition", "time", "rate", "lower", "upper"
+    write_curves(folder / "psth.csv", header, _curves(fit))
     save_figure(fit.plot, folder / "psth.png")
+
+
+def _curves(fit: PSTH) -> Iterator[tuple[list[Any], list[Any]]]:
+    """Each at its own resolution, and only where a trial observed it."""
+    for unit, k in np.ndindex(fit.resolution_.shape):
+        every = round(fit.resolution_[unit, k] / fit.bin_size_)
+        kept = np.arange(min(every // 2, fit.times_.size - 1), fit.times_.size, every)
+        kept = kept[fit.n_observed_[k, kept] > 0]
+        columns = fit.times_, fit.rate_[unit, k], *fit.rate_band_[unit, k]
+        yield [fit.ids_[unit], fit.conditions_[k]], [column[kept] for column in columns]
 
 
 def describe_psths(found: Mapping[str, tuple[PSTH, Path]]) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from neurofast._core.files import write_csv
 from neurofast._core.threads import progress_bar, thread_count
 from neurofast.cli._covariates import add_event_input, read_event_input
+from neurofast.cli._curves import write_curves
 from neurofast.cli._options import add_spike_input, read_spike_input
 from neurofast.cli._output import add_common_options, output_folder, save_figure
 from neurofast.cli._psth import describe_psths, fit_psths, folder_name
@@ -120,17 +121,12 @@ def write_fit(fit: SwitchingRate, folder: Path, draw: bool = True) -> Rows:
     owner = fit.ids_ if fit.ids_.size == 1 else np.array(["all"])
     units = owner if fit.rate_.ndim == 1 else fit.ids_
     fit.save(folder / "fit.npz")
-    write_csv(
-        folder / "rate.csv",
-        {
-            "unit": np.repeat(units, fit.times_.size),
-            "time": np.tile(fit.times_, units.size),
-            "rate": fit.rate_.ravel(),
-            "lower": fit.rate_band_[..., 0, :].ravel(),
-            "upper": fit.rate_band_[..., 1, :].ravel(),
-            "state": np.tile(fit.states_, units.size),
-        },
+    rates, bands = np.atleast_2d(fit.rate_), fit.rate_band_.reshape(-1, 2, fit.times_.size)
+    curves = (
+        ([unit], [fit.times_, rate, *band, fit.states_])
+        for unit, rate, band in zip(units.tolist(), rates, bands, strict=True)
     )
+    write_curves(folder / "rate.csv", ["unit", "time", "rate", "lower", "upper", "state"], curves)
     if draw:
         save_figure(fit.plot, folder / "rate.png")
     states = {

@@ -8,14 +8,13 @@ from neurofast._core.checks import FloatArray
 from neurofast.rate._renewal import gamma_distance
 
 _DISTANCE = 0.12  # a K-S distance below this does the band no harm
-_REGULAR = 2.0
 _ADVICE = {
     "ambiguous": "spikes come in clusters that may be quick changes of rate or the firing pattern "
     "of a steadier cell, and one train cannot tell which. The rate follows them, its band holds "
     "both readings, and they give no change points. To decide, set burst_timescale to the seconds "
     "below which clusters count as bursts.",
-    "misfit": "the intervals follow no gamma law, even with bursts set aside. The band allows for "
-    "their variance, but it and any change points are less sure; see ks_test().",
+    "misfit": "the intervals are irregular and do not follow the fitted gamma law, even with any "
+    "bursts set aside. The band and the change points are therefore less sure; see ks_test().",
 }
 
 
@@ -27,7 +26,7 @@ def diagnose(rescaled: FloatArray, shape: float, bursts: bool, ambiguous: bool) 
     """`rescaled` are the intervals between bursts, or between spikes where there are none."""
     if ambiguous:
         return "ambiguous"
-    if shape < _REGULAR:
+    if rescaled.size and rescaled.std() > rescaled.mean():  # regular cells fool no band
         distance, significant = gamma_distance(rescaled, shape)
         if significant and distance > _DISTANCE:
             return "misfit"

@@ -1,5 +1,6 @@
 """`SwitchingRate`."""
 
+import copy
 import warnings
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -11,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from neurofast._core.checks import (
     FloatArray,
+    IntArray,
     finite_array,
     fraction,
     in_seconds,
@@ -25,12 +27,12 @@ from neurofast._core.threads import map_threads, progress_bar, single_threaded_b
 from neurofast._core.trains import positions
 from neurofast._saving import Estimator, State
 from neurofast.io import as_spike_trains
-from neurofast.rate._changes import change_points, in_order_of_appearance, state_path
 from neurofast.rate._diagnosis import describe, diagnose, warn_of
 from neurofast.rate._grid import MAX_CELLS, Grid, Train, choose_bin, observed_trains
 from neurofast.rate._neurons import fit_neurons
 from neurofast.rate._paper_method import N_RESTARTS, PAPER_BIN, fit_paper
 from neurofast.rate._partition_method import N_STEPS
+from neurofast.rate._path import change_points, state_path
 from neurofast.rate._plot import RateView, RescalingView, plot_rate
 from neurofast.rate._renewal import rescaled_onsets
 from neurofast.rate._rescaling import RescalingTest, rescaling_test
@@ -104,6 +106,7 @@ class SwitchingRate(Estimator):
     diagnosis_ : str or ndarray of shape (n_units,)
         "gamma" or "bursts" where the model of the intervals holds, without or with bursts.
         "ambiguous" (clusters that may or may not be changes of rate) and "misfit" also warn.
+        "unchecked" for trials, and for fits saved by the first release.
     burst_timescale_ : float or ndarray of shape (n_units,)
         Spikes closer than this many seconds were taken as one burst; 0 if there are no bursts.
     burst_size_ : float or ndarray of shape (n_units,)
@@ -228,10 +231,11 @@ class SwitchingRate(Estimator):
         """
         self._check_options()
         recording = as_spike_trains(spikes, t_start=t_start, t_stop=t_stop)
+        blank = clone(self).set_params(n_jobs=1, progress=False)
         with progress_bar(recording.n_units, "Fitting", self.progress) as bar:
 
             def fit_one(unit: Any) -> Any:
-                fit = clone(self).set_params(n_jobs=1, progress=False)
+                fit = copy.deepcopy(blank)
                 fit._fit(recording.select([unit]), None, None)
                 bar.update()
                 return fit
@@ -384,7 +388,7 @@ class SwitchingRate(Estimator):
         return min(bin_size, recording.duration)
 
     def _store(self, fit: Fit, neurons: list[list[Train]], tail: float) -> None:
-        used, path = in_order_of_appearance(state_path(fit.probability))
+        used, path = _in_order_of_appearance(state_path(fit.probability))
         probability = np.maximum(fit.probability[:, used], 1e-300)
         probability /= probability.sum(axis=1, keepdims=True)
         counts = np.array([np.mean([fit.grid.count(t) for t in each], axis=0) for each in neurons])
@@ -410,11 +414,23 @@ class SwitchingRate(Estimator):
         for k, (trials, weight) in enumerate(zip(neurons, fit.clustering * ones, strict=True)):
             if gaps[k]:
                 sizes[k] = trials[0].bursts(gaps[k])[1].mean()
-            rescaled = [rescaled_onsets(fit.grid, train, fit.rate[k], gaps[k]) for train in trials]
-            found.append(diagnose(np.concatenate(rescaled), fit.shape[k], gaps[k] > 0, weight > 0))
+            if len(trials) > 1:  # the band rests on how the trials differ
+                found.append("unchecked")
+                continue
+            rescaled = rescaled_onsets(fit.grid, trials[0], fit.rate[k], gaps[k])
+            found.append(diagnose(rescaled, fit.shape[k], gaps[k] > 0, weight > 0))
         self.slow_rate_ = self.rate_ if fit.slow_rate is None else fit.slow_rate[own]
         self.burst_timescale_, self.burst_size_ = gaps[own], sizes[own]
         self.diagnosis_ = np.array(found)[own]
+
+
+def _in_order_of_appearance(path: IntArray) -> tuple[IntArray, IntArray]:
+    """The states that the path visits, and the path numbered by their positions."""
+    visits = path[np.diff(path, prepend=-1) != 0]
+    states = visits[np.sort(np.unique(visits, return_index=True)[1])]
+    positions = np.zeros(states.max() + 1, np.int64)
+    positions[states] = np.arange(states.size)
+    return states, positions[path]
 
 
 def _warn(fits: list[Any]) -> None:

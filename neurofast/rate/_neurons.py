@@ -16,6 +16,7 @@ from neurofast.rate._result import Fit
 _FEWEST_BINS = 600
 _LONG = 8000  # natural bins, beyond which bins are twice as wide; the prior stays as it is
 _FINEST_GAIN_BIN = 0.01  # s
+_BINS_FOR_A_SPIKE = 100  # at most
 _CLUSTERED = 0.85  # κ below which a quick gain is tried
 
 
@@ -55,6 +56,8 @@ def fit_neurons(
     if bin_size is None:
         usual = min(0.75 * within_cluster(intervals[k]) for k in clustered)
         bin_size = max(usual, _FINEST_GAIN_BIN, finest_bin(duration, len(trains)))
+        n_spikes = max(trains[k].clock.size for k in clustered)
+        bin_size = max(bin_size, duration / (_BINS_FOR_A_SPIKE * n_spikes))
         bin_size = min(round_bin(bin_size), fit.bin_size)
     grid = fit.grid if bin_size == fit.bin_size else Grid.over(epochs, bin_size)
     gains = {}

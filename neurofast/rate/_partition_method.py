@@ -75,8 +75,8 @@ def fit_partition(
     def search_on(grid: Grid, size: float, rate: FloatArray) -> StateSearch:
         bank = models.bank(size, typical)
         cost = min(each.state_cost for each in weightings)
-        prior_stay = max(stay / size / 2, 1)
-        return StateSearch(*weigh(grid, shapes, rate), bank, prior_stay, max_iter, tol, cost)
+        prior_stay, own_tol = max(stay / size / 2, 1), tol * size / bin_size
+        return StateSearch(*weigh(grid, shapes, rate), bank, prior_stay, max_iter, own_tol, cost)
 
     fine_rate = np.array([np.interp(grid.centres, coarse.centres, row) for row in rate])
     typical = np.maximum((fine_rate**2).sum(axis=1) / fine_rate.sum(axis=1), overall)

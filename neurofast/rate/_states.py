@@ -9,8 +9,8 @@ from scipy.special import gammaln
 from neurofast._core.checks import FloatArray, IntArray
 from neurofast.rate._bank import FIELDS, LEVEL, LEVEL_VARIANCE, WEIGHT
 from neurofast.rate._chains import forward_backward
-from neurofast.rate._changes import state_path
 from neurofast.rate._filters import segment_evidence, state_emissions
+from neurofast.rate._path import state_path
 
 _KNOWN_LEVEL = 1e-7  # a variance; the filters divide by it
 _PRIOR_SWITCHES = 0.5

@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 import neurofast as nf
 from bench.rate.profiles import gaussian, smooth_rate
 from neurofast.rate import SwitchingRate, simulate_gamma
-from neurofast.rate._changes import state_path
+from neurofast.rate._path import state_path
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 methods = pytest.mark.parametrize("method", ["partition", "paper"])

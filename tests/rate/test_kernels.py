@@ -1,13 +1,19 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import softmax
 
 from neurofast.rate import forward_backward
+from neurofast.rate._digits import csv_rows
 from neurofast.rate._gain import gain_posterior
+from neurofast.rate._path import change_points, state_path
 from neurofast.rate._rotations import rotated_scans
 from neurofast.rate._trials.response import expected_roots
 from neurofast.rate._trials.windows import Windows
+from tests.rate import plain_path
 
 
 def test_gain_posterior_equals_the_general_passes(simd):
@@ -21,6 +27,28 @@ def test_gain_posterior_equals_the_general_passes(simd):
     wanted = forward_backward(emission, initial, transition)
     for found, exact in zip((marginals, pairs, evidence), wanted, strict=True):
         assert_allclose(found, exact, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("sharpness", [0.01, 0.3, 3])
+def test_the_path_and_its_changes_equal_the_plain_ones(sharpness):
+    rng = np.random.default_rng(0)
+    walks = gaussian_filter1d(rng.normal(size=(2000, 3)), 4, axis=0)
+    probability, times = softmax(10 * sharpness * walks, axis=1), np.cumsum(rng.random(2000))
+    path = state_path(probability)
+    assert_allclose(path, plain_path.state_path(probability))
+    found = change_points(times, path, probability, 0.025)
+    wanted = plain_path.change_points(times, path, probability, 0.025)
+    assert_allclose(np.column_stack(found), np.column_stack(wanted))
+
+
+@given(st.lists(st.floats(allow_nan=False), max_size=8))
+def test_numbers_read_back_exactly(odd):
+    rng, tens = np.random.default_rng(len(odd)), 10.0 ** np.arange(-7, 17)
+    usual = rng.normal(size=200) * 10 ** rng.uniform(-6, 15, 200)
+    values = np.r_[odd, usual, tens, np.nextafter(tens, 0), np.nextafter(tens, np.inf)]
+    lines = bytes(csv_rows(b"a", values[:, None].copy())).split()
+    assert [float(line[2:]) for line in lines] == values.tolist()
+    assert bytes(csv_rows(b"u", np.array([[0, 0.25, -3, 0.001]]))) == b"u,0,0.25,-3,0.001\r\n"
 
 
 def test_rotated_scans_equal_rolled_histograms(simd):

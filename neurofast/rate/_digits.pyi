@@ -1,0 +1,3 @@
+from neurofast._core.checks import FloatArray
+
+def csv_rows(prefix: bytes, values: FloatArray) -> memoryview: ...

@@ -1,0 +1,6 @@
+from neurofast._core.checks import FloatArray, IntArray
+
+def state_path(probability: FloatArray) -> IntArray: ...
+def change_points(
+    times: FloatArray, path: IntArray, probability: FloatArray, tail: float
+) -> tuple[FloatArray, FloatArray]: ...
