@@ -47,6 +47,13 @@ def write_npz(folder, frames, ids):
     return folder / "a.npz"
 
 
+def write_variables(folder, frames, ids):
+    """Ten times the spikes make ten times the units here."""
+    trains = frames.reshape(-1, frames.size // 2000).T / RATE
+    np.savez(folder / "a.npz", **{f"cell{k}": train for k, train in enumerate(trains)})
+    return folder / "a.npz"
+
+
 def write_cells(folder, frames, ids):
     cells = np.fromiter((frames[ids == unit] / RATE for unit in range(N_UNITS)), object)
     scipy.io.savemat(folder / "a.mat", {"spikes": cells})
@@ -80,11 +87,12 @@ def write_alf(folder, frames, ids):
     return folder
 
 
-# The writer, the spikes in the smaller file, and whether the release read it.
+# The writer, the spikes in the smaller file, and whether to time the release on it.
 FORMATS = {
     "Text table": (write_text, 100_000, True),
     "NPZ": (write_npz, 500_000, True),
     "NPZ with trials": (write_trials, 500_000, False),
+    "NPZ, an array for each unit": (write_variables, 200_000, False),
     "MATLAB cells": (write_cells, 500_000, True),
     "SONATA": (write_sonata, 500_000, False),
     "NWB": (write_nwb, 500_000, True),
@@ -128,7 +136,8 @@ def test_ten_times_the_rows(table, release, tmp_path_factory):
     table(
         "Ten times the spikes",
         rows,
-        "`read_spikes` on 50 units: the least CPU time of three readings, and the peak of memory. "
+        "`read_spikes` on 50 units (1,000 where each has an array): the least CPU time of three "
+        "readings, and the peak of memory. "
         "The target for both ratios is about 10, taken as at most 15.",
     )
     assert all(max(row["Time over a tenth's"], row["Memory over a tenth's"]) <= 15 for row in rows)

@@ -5,6 +5,7 @@ unless a number picks one; `*` stands for every field, or for any part of a name
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -37,6 +38,7 @@ class Tree:
     def __init__(self, root: dict[str, Any], first: int = 0) -> None:
         self.root, self.first = root, first
         self.paths = list(dict.fromkeys(_paths(root, "")))
+        self._by_number: dict[int, defaultdict[str, dict[str, Any]]] = {}
 
     def leaves(self, path: str) -> list[Leaf]:
         return list(self._descend(Leaf(self.root, "", {}), path.split(".")))
@@ -58,6 +60,17 @@ class Tree:
             )
         return shared
 
+    def _neighbours(self, struct: dict[str, Any], key: str) -> dict[str, Any]:
+        """The fields that may bear on `key`: of very many, not those with another unit's number."""
+        if len(struct) < 200:
+            return struct
+        if id(struct) not in self._by_number:
+            groups = self._by_number[id(struct)] = defaultdict(dict)
+            for name, node in struct.items():
+                groups[re.sub(r"\D", "", name)][name] = node
+        groups = self._by_number[id(struct)]
+        return groups[""] | groups[re.sub(r"\D", "", key)]
+
     def _descend(self, at: Leaf, parts: Sequence[str]) -> Iterator[Leaf]:
         node = at.node
         if isinstance(node, list):
@@ -75,7 +88,7 @@ class Tree:
             for key, rest in steps:
                 beside = {}
                 if not (rest and isinstance(node[key], dict)) or at.place:  # else it is not used
-                    beside = (at.beside if at.place else {}) | node
+                    beside = (at.beside if at.place else {}) | self._neighbours(node, key)
                     del beside[key]
                 place = at.place
                 if parts and "*" in parts[0] and key != parts[0]:
@@ -122,8 +135,10 @@ def _namesakes(beside: dict[str, Any], pattern: str, name: str) -> dict[str, Any
     part = _wild_part(pattern, name) or ""
     if pattern == "*" or not part:
         return beside
-    own = re.compile(rf"^{re.escape(part)}(?![a-z\d])|(?<![a-z\d]){re.escape(part)}$")
-    own = re.compile(rf"(?<!\d){part}$") if part.isdecimal() else own
+    if not any(part in key for key in beside):
+        return {}
+    edge = r"\d" if part.isdecimal() else r"[a-z\d]"
+    own = re.compile(rf"^{re.escape(part)}(?!{edge})|(?<!{edge}){re.escape(part)}$")
     found = (key for key in beside if own.search(key) and _wild_part(pattern, key) is None)
     return {own.sub("", key).strip("_"): beside[key] for key in found}
 

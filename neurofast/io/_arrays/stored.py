@@ -64,8 +64,7 @@ def read_npz(path: Path) -> dict[str, Any]:
             if dtype.hasobject or (
                 member.compress_type == zipfile.ZIP_STORED and member.file_size > 1 << 24
             ):
-                raw.seek(member.header_offset + 26)
-                start = sum(struct.unpack("<HH", raw.read(4)), raw.tell()) + header_size
+                start = _content_start(raw, member) + header_size
                 opener = partial(_mapped, path, start, shape, fortran, dtype)
             tree[member.filename.removesuffix(".npy")] = with_unit(Stored(shape, dtype, opener))
     if not tree:
@@ -159,6 +158,14 @@ def _mapped(path: Path, start: int, shape: tuple[int, ...], fortran: bool, dtype
     return np.memmap(path, dtype, "r", start, shape, "F" if fortran else "C")
 
 
+def _content_start(raw: Any, member: zipfile.ZipInfo) -> int:
+    raw.seek(member.header_offset + 26)
+    return int(sum(struct.unpack("<HH", raw.read(4)), raw.tell()))
+
+
 def _inflated(path: Path, member: zipfile.ZipInfo) -> Any:
-    with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-        return npy.read_array(file, allow_pickle=False)
+    # A ZipFile would read the whole directory again, for each of thousands of units.
+    with open(path, "rb") as raw:
+        raw.seek(_content_start(raw, member))
+        with zipfile.ZipExtFile(raw, "r", member) as file:
+            return npy.read_array(file, allow_pickle=False)

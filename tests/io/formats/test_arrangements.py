@@ -198,3 +198,9 @@ def test_structs_with_as_few_spikes_as_a_position_has_axes(mat):
 def test_counts_split_the_times_only_where_these_start_again(arrays):
     assert arrays({"spikes": np.concatenate(TRAINS), "n": COUNTS}).counts.tolist() == COUNTS
     assert arrays({"spike_times": TIMES, "counts": np.histogram(TIMES)[0]}).n_units == 1
+
+
+def test_hundreds_of_numbered_variables_keep_their_namesakes(arrays):
+    content = {f"times{k}": TIMES + k / 1000 for k in range(110)}
+    content |= {f"ids{k}": IDS for k in range(110)}
+    assert arrays(content, times_from="times*").counts.tolist() == 110 * COUNTS
