@@ -75,6 +75,10 @@ def _rises(matrix: NDArray[Any], column: int | None) -> bool:
 
 def by_columns(leaves: list[Leaf], time: int | None, ids: list[int]) -> list[Leaf]:
     """Each matrix as its column of times, with the other columns beside it. They count from 1."""
+    if not all(is_numeric(leaf.node) and len(leaf.node.shape) < 3 for leaf in leaves):
+        raise ValueError(
+            f"Columns' numbers are for a matrix; set {option('times_from')} to one, or give names."
+        )
     largest = np.asarray(max((leaf.node for leaf in leaves), key=size))
     largest = largest.reshape(-1, 1) if largest.ndim < 2 else largest
     widths = {leaf.node.shape[-1] for leaf in leaves if size(leaf.node)}

@@ -166,7 +166,7 @@ def _ids(
         keys = [n for n in _labels(values)[:1] if is_vector(outer.get(n)) or "trialtime" in outer]
         keys = [n for n in keys if len({*map(str, values[n])} - {"None"}) == len(leaves)]
     for key in keys:
-        if not all(map(np.isscalar, values[key])):
+        if not all(map(np.isscalar, values.get(key, [None]))):
             raise ValueError(
                 f"{key!r} has neither a value for each spike nor one for each train; "
                 f"choose another {option('ids_from')}."

@@ -30,6 +30,8 @@ def units_of(events: Events, request: Request) -> Units:
         _refuse_samples(events, columns)
     keys = _id_names(events, columns) if events.chosen is None else events.chosen
     for key in keys:
+        if key not in columns:
+            raise ValueError(f"{key!r} is no vector of ids; choose another {option('ids_from')}.")
         if key in events.blanks:
             line, column = events.blanks[key]
             raise ValueError(

@@ -204,3 +204,14 @@ def test_hundreds_of_numbered_variables_keep_their_namesakes(arrays):
     content = {f"times{k}": TIMES + k / 1000 for k in range(110)}
     content |= {f"ids{k}": IDS for k in range(110)}
     assert arrays(content, times_from="times*").counts.tolist() == 110 * COUNTS
+
+
+@pytest.mark.parametrize(
+    ("times_from", "ids_from"), [("spikes", "other"), ("group", 2), ("group.cells", "group.waves")]
+)
+def test_a_wrong_option_does_not_make_the_file_damaged(mat, times_from, ids_from):
+    group = {"cells": cell(*TRAINS), "waves": cell(*(np.ones((n, 9)) for n in COUNTS))}
+    content = {"spikes": np.concatenate(TRAINS), "sCount": COUNTS, "other": [1, 2], "group": group}
+    with pytest.raises(ValueError, match="_from") as refusal:
+        mat(content, times_from=times_from, ids_from=ids_from)
+    assert "damaged" not in str(refusal.value)
