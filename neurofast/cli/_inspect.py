@@ -140,16 +140,19 @@ def _choices(contents: list[str]) -> Iterator[dict[str, str]]:
         width = min(map(int, shape.groups())) if shape else 1
         if width == 1:
             yield {"times_from": name}
-        for column, ids in permutations(range(1, width + 1) if width <= 6 else (), 2):
-            yield {
-                "times_from": f"{name.removeprefix('the array')}:{column}".lstrip(":"),
-                "ids_from": str(ids),
-            }
+        yield from _by_number(f"{name}:".removeprefix("the array:"), width)
     yield from ({"ids_from": name} for name in list(named)[:30])
-    if len(named) <= 6 and all(name.startswith("column ") for name in named):
-        pairs = permutations(map(str, range(1, len(named) + 1)), 2)
-        yield from ({"times_from": column, "ids_from": ids} for column, ids in pairs)
+    if all(name.startswith("column ") for name in named):
+        yield from _by_number("", len(named))
     yield from ({"layout": "columns"}, {"layout": "rows"})
+
+
+def _by_number(matrix: str, width: int) -> Iterator[dict[str, str]]:
+    """Each column as the times, with one of the others as ids, or with both of two."""
+    columns = list(map(str, range(1, width + 1))) if width <= 6 else []
+    for times, *ids in [*permutations(columns, 2), *permutations(columns if width == 3 else [], 3)]:
+        if ids == sorted(ids):
+            yield {"times_from": matrix + times, "ids_from": ",".join(ids)}
 
 
 def _readings(args: Namespace, contents: list[str]) -> Iterator[str]:
@@ -163,7 +166,8 @@ def _readings(args: Namespace, contents: list[str]) -> Iterator[str]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                spikes = read_units(args.input, **given | options)[0]
+                keys = {k: v.split(",") if k == "ids_from" else v for k, v in options.items()}
+                spikes = read_units(args.input, **given | keys)[0]
             except ValueError:
                 continue
         if spikes.n_units > spikes.counts.sum() / 2 > 10:

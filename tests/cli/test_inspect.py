@@ -49,7 +49,7 @@ def test_a_trace_and_snippets(inspect, tmp_path):
         (
             {"m": np.c_[IDS % 2, IDS, TIMES]},
             "m: float64 [300 x 3]",
-            "--times-from m:3 --ids-from 2: 3",
+            "--times-from m:3 --ids-from 1,2: 3",
         ),
         (
             {"times": np.rint(TIMES * 1e6), "ids": IDS},
