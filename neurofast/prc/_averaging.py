@@ -138,7 +138,7 @@ class AveragingProblem:
     def __init__(self, intervals: Intervals, averages: Averages, n_harmonics: int) -> None:
         phase = bin_centres(averages.wsta.shape[1])
         spread = np.std(1 - intervals.lengths / intervals.periods)
-        self.sizes, self.n_free = averages.sizes, 1
+        self.sizes, self.n_free, self.is_centred = averages.sizes, 1, False
         self.shapes = np.eye(1 + 2 * n_harmonics)
         self.orders = penalty_weights(n_harmonics, 1)[1:]
         self.points = averages.points()
@@ -150,7 +150,12 @@ class AveragingProblem:
         self._design = np.vstack([basis, derivative])
         self._grams = basis.T @ basis / len(phase), derivative.T @ derivative / len(phase)
 
-    def training(self, counts: FloatArray, r: float) -> FloatArray:
+    def centres(self, counts: FloatArray, rng: np.random.Generator | None = None) -> FloatArray:
+        return np.zeros((len(counts), len(self.shapes)))
+
+    def training(
+        self, counts: FloatArray, r: float, centres: FloatArray | None = None
+    ) -> FloatArray:
         data = counts @ self._data / (counts @ self.sizes)[:, None]
         n_points, width = self.points.shape[1], len(self.shapes) + 1
         weighted = data * np.repeat([r, 1 - r], n_points) / n_points

@@ -65,17 +65,25 @@ def shapes(n_harmonics: int, zero_at_spike: bool) -> FloatArray:
     """[function of `full_basis`, shape] the Fourier basis itself, then a ramp and a parabola.
 
     The last two have a jump and a kink at the spike, which take every harmonic to draw.
-    `zero_at_spike` brings each shape to 0 there, with the narrowest notch that does not ring.
     """
-    k, size = np.arange(1, n_harmonics + 1), 1 + 2 * n_harmonics
     polynomials = np.eye(N_LEGENDRE)[:, 1:3] * _POLYNOMIAL_SIZES
-    exact = block_diag(np.eye(size), polynomials)
-    if not zero_at_spike:
-        return exact
-    series = to_fourier(n_harmonics) @ exact
+    exact = block_diag(np.eye(1 + 2 * n_harmonics), polynomials)
+    return pinning(n_harmonics) @ exact if zero_at_spike else exact
+
+
+def pinning(n_harmonics: int) -> FloatArray:
+    """Brings a curve in `full_basis` to 0 at the spike, by the narrowest notch that does not ring."""
+    k, series = np.arange(1, n_harmonics + 1), to_fourier(n_harmonics)
     notch = np.concatenate([[0.5], np.cos(np.pi * k / (2 * n_harmonics + 2)) ** 2, 0 * k])
-    series -= np.outer(notch / notch.sum(), series[: n_harmonics + 1].sum(axis=0))
+    series = series - np.outer(notch / notch.sum(), series[: n_harmonics + 1].sum(axis=0))
     return np.pad(series, ((0, N_LEGENDRE), (0, 0)))
+
+
+def projection(phase: FloatArray, n_harmonics: int, most: int) -> FloatArray:
+    """[function of `full_basis`, phase] least squares, without the harmonics above `most`."""
+    basis = full_basis(phase, n_harmonics)
+    basis[:, 1:-N_LEGENDRE] *= np.tile(np.arange(n_harmonics) < most, 2)
+    return np.linalg.solve(basis.T @ basis + 1e-6 * np.eye(basis.shape[1]), basis.T)
 
 
 def checked_harmonics(n_harmonics: int) -> int:

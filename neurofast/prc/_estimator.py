@@ -317,7 +317,8 @@ class PhaseResponse(Curves, Estimator):
         """The fit, and the observed and predicted advances. Sets what is the method's own."""
         depth = None if self.history is None else int(self.history)
         order, max_iter = int(self.n_harmonics), int(self.max_iter)
-        options = Options(order, depth, self.zero_at_spike, max_iter, self.tol, self.n_jobs)
+        smooth = self.alpha is None and self.lam is None
+        options = Options(order, depth, self.zero_at_spike, smooth, max_iter, self.tol, self.n_jobs)
         found = regress(intervals, n_blocks, grid, options)
         replicates, converged = bootstrap(
             found.for_bands(), int(self.n_bootstrap), rng, self.n_jobs

@@ -13,9 +13,12 @@ from neurofast.prc._intervals import Intervals
 from neurofast.prc._memory import Memory, Whitener
 from neurofast.prc._memory_search import RIDGE, choose_memory, widened
 from neurofast.prc._selection import Grid, Selection, clearly_less, select
+from neurofast.prc._smooth import SmoothCurve
 
 _LEAK = 0.5  # see RegressionProblem.least_lam
 _INVISIBLE = 1e-4  # share of the stimulus's power in its strongest direction
+_ABSENT = 1e-6  # the same, for a stimulus that has nothing above some frequency, as sines
+_CARRIED_IF_ABSENT = 3  # such a stimulus all but repeats, so G and Z would trade their detail
 _WEAK_ADVANCE = 0.03  # cycles, RMS; below it, refining the phase gains next to nothing
 _PERIOD_SHIFT = 0.01  # RMS
 
@@ -42,34 +45,61 @@ class Moments:
         n_fourier = charges.width - N_LEGENDRE
         least, *_, most = np.linalg.eigvalsh(self.mean[:n_fourier, :n_fourier])
         self.blindness = 1 / (1 + least / (_INVISIBLE * most)) if least > 0 else 1.0
+        self.lacks_harmonics = bool(least < _ABSENT * most)
 
 
 class RegressionProblem:
-    """The advance on the curve's shapes, and on the terms of `memory`, which are not penalised."""
+    """The advance on the curve's shapes, and on the terms of `memory`, which are not penalised.
 
-    def __init__(self, moments: Moments, memory: Memory, zero_at_spike: bool) -> None:
+    With `smooth`, the shapes explain only what that curve leaves.
+    """
+
+    def __init__(
+        self, moments: Moments, memory: Memory, zero_at_spike: bool, smooth: SmoothCurve | None
+    ) -> None:
         n_harmonics, held = (moments.n_charges - N_LEGENDRE) // 2, moments.memory
         self.moments, self.zero_at_spike, self.sizes = moments, zero_at_spike, moments.sizes
+        self.smooth, self.is_centred = smooth, smooth is not None
         own = shapes(n_harmonics, zero_at_spike)
-        past = np.eye(held.n_past, memory.n_past), np.eye(held.n_carried, memory.n_carried)
         self.n_free = 1 + memory.n_past + memory.n_carried
-        self.shapes = np.roll(block_diag(own, *past), self.n_free - 1, axis=1)
+        self.shapes = np.roll(block_diag(own, _terms(held, memory)), self.n_free - 1, axis=1)
         self.orders = np.ones(own.shape[1] - 1)
         self.orders[: 2 * n_harmonics] = penalty_weights(n_harmonics, 1)[1:]
-        lift = block_diag(self.shapes, 1)
-        self._sums = lift.T @ moments.sums @ lift
 
-    def training(self, counts: FloatArray, r: float = 1) -> FloatArray:
-        return np.tensordot(counts / (counts @ self.sizes)[:, None], self._sums, 1)
+    def centres(self, counts: FloatArray, rng: np.random.Generator | None = None) -> FloatArray:
+        centres = np.zeros((len(counts), len(self.shapes)))
+        if self.smooth is not None:
+            centres[:, : self.moments.n_charges] = self.smooth.refits(counts, rng)
+        return centres
+
+    def training(
+        self, counts: FloatArray, r: float = 1, centres: FloatArray | None = None
+    ) -> FloatArray:
+        lifts = np.tile(block_diag(self.shapes, 1), (len(counts), 1, 1))
+        lifts[:, :-1, -1] = -(self.centres(counts) if centres is None else centres)
+        means = np.tensordot(counts / (counts @ self.sizes)[:, None], self.moments.sums, 1)
+        return lifts.swapaxes(1, 2) @ means @ lifts
 
     def testing(self, counts: FloatArray) -> FloatArray:
-        return self.training(counts)
+        return self.training(counts, centres=self.centres(1 - counts))
 
     def least_lam(self, error: float) -> float:
         # An interval's charges depend on its own length, so its jitter correlates with them by
         # up to about error × charge. More data do not shrink that, and held-out folds share it.
         # It does harm only in curves that the stimulus itself barely reaches.
         return _LEAK * error * np.sqrt(self.moments.mean[0, 0]) * self.moments.blindness
+
+
+def _terms(held: Memory, used: Memory) -> FloatArray:
+    """[term of `held`, term of `used`]"""
+    return block_diag(np.eye(held.n_past, used.n_past), np.eye(held.n_carried, used.n_carried))
+
+
+def _smooth_curve(moments: Moments, memory: Memory, zero_at_spike: bool) -> SmoothCurve:
+    columns = block_diag(np.eye(moments.n_charges), _terms(moments.memory, memory), 1)
+    used, n_harmonics = np.flatnonzero(columns.any(axis=1)), (moments.n_charges - N_LEGENDRE) // 2
+    sums, leak = moments.sums[:, used[:, None], used], _LEAK * moments.blindness**0.5
+    return SmoothCurve(sums, moments.sizes.sum(), n_harmonics, zero_at_spike, leak)
 
 
 class Regression(NamedTuple):
@@ -92,7 +122,8 @@ class Regression(NamedTuple):
 
     def for_bands(self) -> Selection:
         """The same choices, with every term of `wide`."""
-        problem = RegressionProblem(self.problem.moments, self.wide, self.problem.zero_at_spike)
+        own = self.problem
+        problem = RegressionProblem(own.moments, self.wide, own.zero_at_spike, own.smooth)
         return replace(self.fit, problem=problem)
 
 
@@ -100,6 +131,7 @@ class Options(NamedTuple):
     n_harmonics: int
     depth: int | None
     zero_at_spike: bool | None
+    smooth: bool  # whether the lasso may start from a smooth curve
     max_iter: int
     tol: float
     n_jobs: int | None
@@ -107,16 +139,29 @@ class Options(NamedTuple):
 
 def regress(intervals: Intervals, n_blocks: int, grid: Grid, options: Options) -> Regression:
     """Choose the memory, fit with an even phase, and refine the phase if that may pay."""
-    n_harmonics, depth, zero_at_spike, max_iter, tol, n_jobs = options
+    n_harmonics, depth, zero_at_spike, smooth, max_iter, tol, n_jobs = options
+    lacks_harmonics = False
 
     def fit_to(charges: Charges, memory: Memory) -> Regression:
+        nonlocal lacks_harmonics
         wide = widened(memory, len(intervals), depth)
         moments = Moments(charges, wide, n_blocks)
-        undecided = zero_at_spike is None and moments.blindness > 0.5
-        pins = [True, False] if undecided else [bool(zero_at_spike)]
-        problems = [RegressionProblem(moments, memory, pinned) for pinned in pins]
-        fits = [(select(problem, grid, n_jobs), problem) for problem in problems]
-        fit, problem = min(fits, key=lambda one: one[0].error.mean())
+        # Once seen, it holds: a refined phase can make up harmonics that the stimulus lacks.
+        lacks_harmonics |= moments.lacks_harmonics
+        if lacks_harmonics:
+            moments.blindness = 1.0
+            memory = memory._replace(n_carried=min(memory.n_carried, _CARRIED_IF_ABSENT))
+
+        def solve(pinned: bool) -> tuple[Selection, RegressionProblem]:
+            is_smooth = smooth and not lacks_harmonics
+            start = _smooth_curve(moments, memory, pinned) if is_smooth else None
+            problem = RegressionProblem(moments, memory, pinned, start)
+            return select(problem, grid, n_jobs), problem
+
+        fit, problem = solve(bool(zero_at_spike))
+        if zero_at_spike is None and lacks_harmonics:
+            pinned = solve(True)  # as real cells are, unless the data say otherwise
+            fit, problem = (fit, problem) if clearly_less(fit.error, pinned[0].error) else pinned
         return Regression(fit, problem, charges.free_periods(wide, fit.coef), memory)
 
     charges = Charges(intervals, n_harmonics, intervals.periods)

@@ -11,6 +11,7 @@ from neurofast.lasso._moments import MomentLassos
 
 GAP = 1e-8  # of each solve, as a share of the mean square of its data
 _LAM_SHARES = np.geomspace(1, 1e-6, 61)
+_CENTRED_LAMS = 21  # of those: what a smooth curve leaves spans two decades at most
 _REFITS = 25  # whose moments are in memory at once
 _BOOTSTRAP_LAM = 0.25  # at the full λ, replicates would share the fit's shrinkage and hide it
 
@@ -22,9 +23,15 @@ class Problem(Protocol):
     shapes: FloatArray  # [coefficient, column]
     n_free: int  # the first columns, which are not penalised
     orders: FloatArray  # the k of each later column
+    is_centred: bool  # whether the penalty draws towards a curve other than 0
 
-    def training(self, counts: FloatArray, r: float) -> FloatArray:
-        """Second moments [fit, :, :] of (columns, data), each block taken counts[fit] times."""
+    def centres(self, counts: FloatArray, rng: np.random.Generator | None = None) -> FloatArray:
+        """That curve [fit, coefficient], each block taken counts[fit] times; with `rng`, a draw."""
+
+    def training(
+        self, counts: FloatArray, r: float, centres: FloatArray | None = None
+    ) -> FloatArray:
+        """Second moments [fit, :, :] of the columns and of what the centres leave of the data."""
 
     def testing(self, counts: FloatArray) -> FloatArray:
         """The same, for the error by which every r is judged."""
@@ -36,7 +43,7 @@ class Problem(Protocol):
 class Grid(NamedTuple):
     rs: FloatArray
     alphas: FloatArray
-    lams: FloatArray | None  # None: six decades, down from the λ that leaves only a constant
+    lams: FloatArray | None  # None: down from the λ that leaves only the free columns
     n_folds: int
 
 
@@ -80,7 +87,8 @@ def lam_grid(problem: Problem, grid: Grid) -> FloatArray:
     everything = np.ones((1, len(problem.sizes)))
     moments = np.concatenate([problem.training(everything, r) for r in grid.rs])
     lassos = MomentLassos(moments, GAP, problem.n_free)
-    return (lassos.largest_lam(problem.orders ** grid.alphas[:, None]) or 1.0) * _LAM_SHARES
+    shares = _LAM_SHARES[: _CENTRED_LAMS if problem.is_centred else None]
+    return (lassos.largest_lam(problem.orders ** grid.alphas[:, None]) or 1.0) * shares
 
 
 def select(problem: Problem, grid: Grid, n_jobs: int | None) -> Selection:
@@ -91,6 +99,8 @@ def select(problem: Problem, grid: Grid, n_jobs: int | None) -> Selection:
     # Every column's λ k^α must reach k × the floor.
     floors = floor * np.max(problem.orders ** (1 - grid.alphas[:, None]), axis=1)
     i, j, k = _choose(errors, grid.rs, lams >= floors[:, None])
+    if problem.is_centred and not clearly_less(errors[:, i, j, k], errors[:, i, j, 0]):
+        k = 0
     r, alpha, lam = float(grid.rs[i]), float(grid.alphas[j]), float(lams[k])
     training = 1 - fold_blocks(len(problem.sizes), grid.n_folds)
     counts = np.vstack([np.ones(len(problem.sizes)), training])
@@ -133,24 +143,30 @@ def bootstrap(
     n_blocks = len(fit.problem.sizes)
     counts = rng.multinomial(n_blocks, np.full(n_blocks, 1 / n_blocks), count)
     lam = max(fit.lam * _BOOTSTRAP_LAM, fit.least_lam)
-    return refit(fit.problem, counts.astype(float), fit.r, fit.alpha, lam, n_jobs)
+    return refit(fit.problem, counts.astype(float), fit.r, fit.alpha, lam, n_jobs, rng)
 
 
 def refit(
-    problem: Problem, counts: FloatArray, r: float, alpha: float, lam: float, n_jobs: int | None
+    problem: Problem,
+    counts: FloatArray,
+    r: float,
+    alpha: float,
+    lam: float,
+    n_jobs: int | None,
+    rng: np.random.Generator | None = None,
 ) -> tuple[FloatArray, bool]:
     """Coefficients for each row of counts [fit, block], and whether all converged."""
     if not len(counts):
         return np.empty((0, len(problem.shapes))), True
-    weights = problem.orders[None] ** alpha
+    weights, centres = problem.orders[None] ** alpha, problem.centres(counts, rng)
     # The fits are alike, so one is reached along a path and all start from it.
     first = MomentLassos(problem.training(counts[:1], r), GAP, problem.n_free)
     near = first.paths(weights, lam * np.array([27.0, 9, 3, 1]))[0, 0, -1]
 
-    def solve(rows: FloatArray) -> tuple[FloatArray, bool]:
-        lassos = MomentLassos(problem.training(rows, r), GAP, problem.n_free)
+    def solve(rows: slice) -> tuple[FloatArray, bool]:
+        lassos = MomentLassos(problem.training(counts[rows], r, centres[rows]), GAP, problem.n_free)
         return lassos.paths(weights, np.array([lam]), near)[:, 0, 0], lassos.converged
 
-    parts = np.split(counts, range(_REFITS, len(counts), _REFITS))
+    parts = [slice(first, first + _REFITS) for first in range(0, len(counts), _REFITS)]
     coefs, converged = zip(*map_threads(solve, parts, n_jobs), strict=True)
-    return np.concatenate(coefs) @ problem.shapes.T, all(converged)
+    return centres + np.concatenate(coefs) @ problem.shapes.T, all(converged)
