@@ -61,6 +61,13 @@ def to_fourier(n_harmonics: int) -> FloatArray:
     return np.hstack([np.eye(1 + 2 * n_harmonics), series])
 
 
+@cache
+def to_legendre(n_harmonics: int) -> FloatArray:
+    """[Legendre coefficient, function of `full_basis`]"""
+    phase = bin_centres(MAX_POINTS)
+    return legendre_basis(phase).T @ full_basis(phase, n_harmonics) / len(phase)
+
+
 def shapes(n_harmonics: int, zero_at_spike: bool) -> FloatArray:
     """[function of `full_basis`, shape] the Fourier basis itself, then a ramp and a parabola.
 

@@ -324,7 +324,7 @@ class PhaseResponse(Curves, Estimator):
             found.for_bands(), int(self.n_bootstrap), rng, self.n_jobs
         )
         fit, width, series = found.fit, len(found.curve), to_fourier(order).T
-        history = History(found.wide, fit.coef, replicates, found.refined, intervals.n_sweeps)
+        history = History(found.wide, found.shrunk(), replicates, found.refined, intervals.n_sweeps)
         self._history, self.bootstrap_coef_ = history.saved(), replicates[:, :width] @ series
         self.history_ = None if depth == 0 else found.memory.weights(fit.coef[width:])
         self.drift_scale_ = found.memory.scale if self.drift_window is None else None

@@ -58,13 +58,13 @@ def choose_memory(sample: Sample, depth: int | None, start: Memory | None = None
 
 
 def widened(memory: Memory, n_intervals: int, depth: int | None) -> Memory:
-    """A somewhat richer form, for the bands: a term that was too weak to choose may yet be real."""
+    """A richer form, whose further terms serve the bands and the later curves."""
     if depth == 0:
         return memory
     room = max(n_intervals // _ROWS_PER_TERM, 1)
     return memory._replace(
         n_past=memory.n_past + (depth is None),
-        n_carried=max(min(max(memory.n_carried + 2, 3), room), memory.n_carried),
+        n_carried=max(min(max(memory.n_carried + 2, _MAX_CARRIED), room), memory.n_carried),
     )
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from neurofast._core.checks import FloatArray
-from neurofast.prc._basis import N_LEGENDRE, penalty_weights, shapes
+from neurofast.prc._basis import N_LEGENDRE, penalty_weights, shapes, to_legendre
 from neurofast.prc._charges import Charges
 from neurofast.prc._intervals import Intervals
 from neurofast.prc._memory import Memory, Whitener
 from neurofast.prc._memory_search import RIDGE, choose_memory, widened
 from neurofast.prc._selection import Grid, Selection, clearly_less, select
-from neurofast.prc._smooth import SmoothCurve
+from neurofast.prc._smooth import SmoothCurve, shrunk_terms
 
 _LEAK = 0.5  # see RegressionProblem.least_lam
 _INVISIBLE = 1e-4  # share of the stimulus's power in its strongest direction
@@ -120,10 +120,33 @@ class Regression(NamedTuple):
     def curve(self) -> FloatArray:
         return self.fit.coef[: self.problem.moments.n_charges]
 
+    def shrunk(self) -> FloatArray:
+        """The coefficients, with a G that is shrunk by its evidence rather than cut off.
+
+        The first-order curve hardly depends on G, but the lasting shift takes it in whole.
+        """
+        moments, memory, coef = self.problem.moments, self.memory, self.fit.coef.copy()
+        if not (memory.n_past or memory.n_carried) or moments.lacks_harmonics:
+            return coef
+        terms = _terms(self.wide, self.wide._replace(n_past=memory.n_past))
+        lift = np.pad(terms, ((moments.n_charges, 1), (0, 1)))
+        lift[: moments.n_charges, -1], lift[-1, -1] = -self.curve, 1
+        sums = lift.T @ moments.sums.sum(axis=0) @ lift
+        # Jitter that is a noisy current is carried over as the stimulus is. Then h takes up the
+        # part of G that has the shape of Z.
+        shape = (
+            to_legendre((moments.n_charges - N_LEGENDRE) // 2)[: self.wide.n_carried] @ self.curve
+        )
+        found = shrunk_terms(sums, moments.sizes.sum(), memory.n_past, shape)
+        coef[moments.n_charges :] = terms @ found
+        return coef
+
     def for_bands(self) -> Selection:
-        """The same choices, with every term of `wide`."""
-        own = self.problem
-        problem = RegressionProblem(own.moments, self.wide, own.zero_at_spike, own.smooth)
+        """The same choices, with more terms: one that was too weak to choose may yet be real."""
+        own, n_carried = self.problem, min(max(self.memory.n_carried + 2, 3), self.wide.n_carried)
+        problem = RegressionProblem(
+            own.moments, self.wide._replace(n_carried=n_carried), own.zero_at_spike, own.smooth
+        )
         return replace(self.fit, problem=problem)
 
 

@@ -141,6 +141,26 @@ class SmoothCurve:
         return curves + rng.normal(size=curves.shape) @ root
 
 
+def shrunk_terms(sums: FloatArray, n_rows: float, n_free: int, across: FloatArray) -> FloatArray:
+    """Coefficients of the last column of `sums` on the others.
+
+    All after the first `n_free` are the terms of a series, which falls at an unknown rate and
+    probably has no part along `across`.
+    """
+    slopes = np.linalg.lstsq(sums[:n_free, :n_free], sums[:n_free, n_free:])[0]
+    reduced = sums[n_free:, n_free:] - sums[n_free:, :n_free] @ slopes
+    power, squares = max(reduced.diagonal()[:-1].max(), 1e-300), max(reduced[-1, -1], 1e-300)
+    gram, b = reduced[:-1, :-1] / power, reduced[:-1, -1] / (power**0.5 * squares**0.5)
+    features = np.array([np.diag(ratio ** np.arange(len(b))) for ratio in (0.2, 0.4, 0.7, 1)])
+    others = np.eye(len(b)) - np.outer(across, across) / max(across @ across, 1e-300)
+    priors = [
+        (np.zeros(len(features)), others @ features),
+        (np.full(len(features), -1.0), features),
+    ]
+    series = _posterior(gram, b, 1, max(n_rows - n_free, 1), priors)[0] * squares**0.5 / power**0.5
+    return np.append(slopes @ np.append(-series, 1), series)
+
+
 def _posterior(
     gram: FloatArray,
     b: FloatArray,
