@@ -1,5 +1,7 @@
 from neurofast._core.checks import FloatArray, IntArray
 
+SWEEPS_IN_STEP: int
+
 def dal_paths(
     gram: FloatArray,
     b: FloatArray,

@@ -1,7 +1,6 @@
 from neurofast._core.checks import FloatArray, IntArray
 
 class Descent:
-    products: FloatArray
     def __init__(
         self,
         data: FloatArray,
@@ -10,7 +9,8 @@ class Descent:
         scale: float,
         basis: FloatArray,
         penalties: FloatArray,
-        w: FloatArray,
-        residual: FloatArray,
+        state: FloatArray,
     ) -> None: ...
-    def sweep(self, columns: IntArray, most: int) -> tuple[float, int]: ...
+    def run(
+        self, chosen: IntArray, trail: FloatArray, near: float, tol: float, most: int
+    ) -> tuple[IntArray, int, int, float, float, int]: ...

@@ -101,7 +101,9 @@ class Design:
         """The sweeps over so many columns that take as long as solving by their Gram matrix."""
         (n, p), k = self._X.shape, n_columns
         entries = 3 * self._X.nnz / p if self.is_sparse else n
-        return (1e6 + 4 * n * k + (n / 28 + 100) * k**2) / (3e4 + (0.8 * entries + 50) * k)  # in ns
+        return (3e5 + 4 * n * k + (n / 28 + 10 + k / 10) * k**2) / (
+            1e4 + (0.4 * entries + 50) * k
+        )  # in ns
 
     def combine(self, w: FloatArray) -> FloatArray:
         """Xw, weighted but not projected."""

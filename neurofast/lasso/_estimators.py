@@ -47,7 +47,18 @@ class _Lasso(RegressorMixin, Estimator):
     solver: str
 
     def predict(self, X: ArrayLike) -> FloatArray:
-        """X @ coef_.T + intercept_."""
+        """Apply the fitted model.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            New samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_targets)
+            `X @ coef_.T + intercept_`.
+        """
         check_is_fitted(self)
         matrix = validate_data(self, X, accept_sparse=("csr", "csc"), dtype=np.float64, reset=False)
         return matrix @ self.coef_.T + self.intercept_
@@ -113,25 +124,59 @@ class _Lasso(RegressorMixin, Estimator):
 
 
 class DALLasso(_Lasso):
-    """The lasso, solved by the dual augmented Lagrangian method.
+    """The lasso, by coordinate descent and the dual augmented Lagrangian method (DAL).
 
     Minimises |y − Xw − intercept|² / 2n + alpha Σ weights_j |w_j|, as scikit-learn's Lasso does.
 
     Parameters
     ----------
-    alpha : strength of the penalty; 0 is least squares.
-    weights : [column] factors of the penalty, 1 by default. A column with 0 is not penalised.
-    fit_intercept : whether to fit an unpenalised constant.
-    tol : the fit ends at a duality gap of tol × the mean square of y, taken after the
-        intercept and the unpenalised columns have been removed from y.
-    max_iter : the most proximal steps.
-    warm_start : start from the previous fit's coefficients.
+    alpha : float, default=1
+        The strength of the penalty; 0 is least squares.
+    weights : array-like of shape (n_features,) or None, default=None
+        Each column's factor in the penalty; None is 1 for all. A column with 0 is not penalised.
+    fit_intercept : bool, default=True
+        Whether to fit an unpenalised constant.
+    tol : float, default=1e-6
+        A solve ends at a duality gap of `tol` × the mean square of y, taken after the intercept
+        and the unpenalised columns have been removed from y.
+    max_iter : int, default=1000
+        The most steps of a solver for one alpha. Ten sweeps of coordinate descent count as one.
+    solver : {"auto", "dal"}, default="auto"
+        "auto" begins with coordinate descent where that promises to be quicker, and hands over to
+        DAL if it crawls. "dal" uses DAL alone. Both reach the same gap.
+    warm_start : bool, default=False
+        Whether to start from the previous fit's coefficients.
 
     Attributes
     ----------
-    coef_, intercept_ : the solution, with a leading axis where y has several columns.
-    dual_gap_ : a bound on how far the objective is above its minimum.
-    n_iter_, converged_ : the proximal steps taken, and whether the gap reached tol.
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The solution w.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The constant.
+    converged_ : bool
+        Whether the gap reached `tol`.
+    dual_gap_ : float or ndarray of shape (n_targets,)
+        A bound on how far the objective is above its minimum.
+    n_iter_ : int or ndarray of shape (n_targets,)
+        The steps of the solver that ended the fit.
+    n_features_in_ : int
+        The columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had any.
+
+    References
+    ----------
+    R. Tomioka, T. Suzuki and M. Sugiyama (2011). Super-linear convergence of dual augmented
+    Lagrangian algorithm for sparsity regularized estimation. JMLR 12, 1537.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from neurofast.lasso import DALLasso
+    >>> X = np.random.default_rng(0).normal(size=(50, 200))
+    >>> fit = DALLasso(alpha=0.1).fit(X, 2 * X[:, 3] - X[:, 7])
+    >>> np.flatnonzero(abs(fit.coef_) > 0.5).tolist()
+    [3, 7]
     """
 
     def __init__(
@@ -154,7 +199,22 @@ class DALLasso(_Lasso):
         self.warm_start = warm_start
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit to X [sample, column], dense or sparse, and y [sample] or [sample, target]."""
+        """Solve the lasso.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The design.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            What to predict. Several targets are each fitted alone.
+        sample_weight : array-like of shape (n_samples,) or None, default=None
+            Each sample's weight in the squared error; None weighs all alike.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         alpha = positive_number(self.alpha, "alpha", or_zero=True)
         matrix, y, sample_weight, weights = self._validate(X, y, sample_weight)
         targets = np.atleast_2d(y.T)
@@ -173,7 +233,18 @@ class DALLasso(_Lasso):
         return self
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """The coefficients, in a new figure or on the axes `ax`."""
+        """Draw the coefficients.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or None, default=None
+            Where to draw; None makes a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn in.
+        """
         check_is_fitted(self)
         return plot_coefficients(self.coef_, ax)
 
@@ -184,24 +255,70 @@ class DALLasso(_Lasso):
 
 
 class DALLassoCV(_Lasso):
-    """DALLasso with the alpha of least cross-validated squared error.
+    """`DALLasso` with the alpha of least cross-validated squared error.
 
     Parameters
     ----------
-    alphas : the values to try, or how many to space geometrically below the least alpha that
-        zeroes every penalised coefficient.
-    eps : the ratio of the least to the greatest of those.
-    cv : a number of consecutive folds, a scikit-learn splitter, or (train, test) index pairs.
-    weights, fit_intercept, tol, max_iter : as in DALLasso.
-    n_jobs : threads over the folds; -1 is every core.
-    progress : show a progress bar; by default only on a terminal.
+    alphas : int or array-like, default=100
+        The strengths of the penalty to try, or how many to space geometrically below the least
+        that zeroes every penalised coefficient.
+    eps : float, default=1e-3
+        The ratio of the least to the greatest of those.
+    cv : int, splitter or iterable, default=5
+        A number of consecutive folds, a scikit-learn splitter, or (train, test) index pairs.
+    weights : array-like of shape (n_features,) or None, default=None
+        Each column's factor in the penalty; None is 1 for all. A column with 0 is not penalised.
+    fit_intercept : bool, default=True
+        Whether to fit an unpenalised constant.
+    tol : float, default=1e-6
+        A solve ends at a duality gap of `tol` × the mean square of y, taken after the intercept
+        and the unpenalised columns have been removed from y.
+    max_iter : int, default=1000
+        The most steps of a solver for one alpha. Ten sweeps of coordinate descent count as one.
+    solver : {"auto", "dal"}, default="auto"
+        "auto" begins with coordinate descent where that promises to be quicker, and hands over to
+        DAL if it crawls. "dal" uses DAL alone. Both reach the same gap.
+    n_jobs : int or None, default=-1
+        Threads over the folds; -1 is every core.
+    progress : bool or None, default=None
+        Whether to show a progress bar; None shows it only on a terminal.
 
     Attributes
     ----------
-    alpha_, alphas_ : the chosen value, and all that were tried, falling.
-    mse_path_ : [alpha, fold] held-out mean squared error.
-    coef_, intercept_, dual_gap_, n_iter_ : as in DALLasso, from all samples at alpha_.
-    converged_ : whether that fit and those of all folds did.
+    alpha_ : float
+        The chosen strength.
+    alphas_ : ndarray of shape (n_alphas,)
+        All that were tried, falling.
+    mse_path_ : ndarray of shape (n_alphas, n_folds)
+        The held-out mean squared error.
+    coef_ : ndarray of shape (n_features,)
+        The solution from all samples at `alpha_`.
+    intercept_ : float
+        Its constant.
+    converged_ : bool
+        Whether that fit and those of all folds reached `tol`.
+    dual_gap_ : float
+        A bound on how far the objective is above its minimum.
+    n_iter_ : int
+        The steps of the solver that ended the fit.
+    n_features_in_ : int
+        The columns of X.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had any.
+
+    References
+    ----------
+    R. Tomioka, T. Suzuki and M. Sugiyama (2011). Super-linear convergence of dual augmented
+    Lagrangian algorithm for sparsity regularized estimation. JMLR 12, 1537.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from neurofast.lasso import DALLassoCV
+    >>> X = np.random.default_rng(0).normal(size=(50, 200))
+    >>> fit = DALLassoCV(alphas=20).fit(X, 2 * X[:, 3] - X[:, 7])
+    >>> np.flatnonzero(abs(fit.coef_) > 0.5).tolist()
+    [3, 7]
     """
 
     _state = State(f"{_Lasso._state.always} alpha_ alphas_ mse_path_", _Lasso._state.optional)
@@ -232,7 +349,22 @@ class DALLassoCV(_Lasso):
         self.progress = progress
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit to X [sample, column], dense or sparse, and y [sample]."""
+        """Choose alpha, and solve the lasso with it.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The design.
+        y : array-like of shape (n_samples,)
+            What to predict.
+        sample_weight : array-like of shape (n_samples,) or None, default=None
+            Each sample's weight in the squared error; None weighs all alike.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         matrix, target, importance, weights = self._validate(X, y, sample_weight)
         whole = self._design(matrix, importance, weights)
         alphas = self._grid(largest_alpha(whole, target, weights))
@@ -270,7 +402,13 @@ class DALLassoCV(_Lasso):
         return self
 
     def plot(self) -> "Figure":
-        """The coefficients, and the held-out error against alpha."""
+        """Draw the coefficients, and the held-out error against alpha.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A figure of two panels.
+        """
         check_is_fitted(self)
         return plot_cross_validation(self.coef_, self.alphas_, self.mse_path_, self.alpha_)
 

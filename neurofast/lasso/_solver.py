@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neurofast._core.checks import FloatArray, IntArray
-from neurofast.lasso._dal import dal_paths
+from neurofast.lasso._dal import SWEEPS_IN_STEP, dal_paths
 from neurofast.lasso._design import Design
 from neurofast.lasso._sweeps import descend
 from neurofast.lasso._working_set import FEW_COLUMNS, FIRST_ETA, WorkingSet
@@ -110,12 +110,14 @@ class _Problem:
     def by_sweeps(self, start: FloatArray) -> None:
         """For one alpha. Where the sweeps crawl, the other two ways go on from their result."""
         penalties, n, p = self._alphas[0] * self._weights, len(self._target), len(start)
-        swept = descend(self._design, self._target, penalties, start, *self._stop[:2])
+        tol, most = self._stop.tol, self._stop.max_iter * SWEEPS_IN_STEP
+        swept = descend(self._design, self._target, penalties, start, tol, most)
         if swept is None:
             self.by_working_sets(start)
-        elif swept.gap <= self._stop.tol:
-            self.coefs[0], self.gaps[0], self.n_iter[0] = swept[:3]
-        elif len(swept.columns) > _MOST * p or n * p**2 <= 10 * _CHEAP_GRAM >= 500 * p**2:
+        elif swept.gap <= tol:
+            self.coefs[0], self.gaps[0] = swept.w, swept.gap
+            self.n_iter[0] = 1 + (swept.n_sweeps - 1) // SWEEPS_IN_STEP
+        elif len(swept.columns) > _MOST * p or max(n, 500) * p**2 <= 10 * _CHEAP_GRAM:
             self.by_gram(swept.w)
         else:
             self.by_working_sets(swept.w, swept.columns)

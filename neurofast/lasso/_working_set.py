@@ -12,10 +12,12 @@ FEW_COLUMNS = 100
 _MAX_WHOLE_COLUMNS = 2000  # of a working set that takes them all
 _GROWTH = 0.5  # of the working set, beyond the support
 _DESCENT = 0.4  # of the penalty in one round: a smaller one would fill the set with bad columns
+_NEAR, _NEAR_ROUNDS = 0.85, 2  # of the penalty, and the rounds that add no weaker pull
 _ROUND_STEPS = 10
 _GAP_SHARE = 0.05  # of its gap that a round may leave
 _PATH_ETA = 1e6
-_STRETCH = 0.6  # of the penalty, down to which one set may serve a path
+_STRETCH = 0.55  # of the penalty, down to which one set may serve a path
+_PATH_SPARE = 35  # columns
 _MAX_STRETCH = 32  # alphas
 
 
@@ -33,7 +35,7 @@ class WorkingSet:
     ) -> None:
         self._design, self._target, self._weights = design, target, weights
         self._reach = np.divide(1, weights, out=np.zeros(len(weights)), where=weights > 0)
-        self._eta, self._sweep = FIRST_ETA, sweep
+        self._eta, self._sweep, self._is_guessing = FIRST_ETA, sweep, columns is None
         self.columns = np.flatnonzero(start * weights) if columns is None else columns
         self._rows, self.norms = design.unit_columns(self.columns)
         self._gram = self._rows @ self._rows.T
@@ -46,7 +48,7 @@ class WorkingSet:
         One product with X checks them all, which is far cheaper than one for each.
         """
         alphas = alphas[: np.count_nonzero(alphas[:_MAX_STRETCH] >= _STRETCH * alphas[0])]
-        self._renew(FEW_COLUMNS // 2)
+        self._renew(_PATH_SPARE)
         (path,), _, (steps,), _ = self._run(alphas, _PATH_ETA, tol / 2, max_iter)
         residuals = self._target - path @ self._rows
         products = self._design.correlate(residuals)
@@ -71,7 +73,7 @@ class WorkingSet:
 
     def solve(self, alpha: float, tol: float, max_iter: int) -> tuple[float, int]:
         """Move to the solution at `alpha`; returns its duality gap and the proximal steps taken."""
-        n_iter, stage, spare = 0, np.inf, FEW_COLUMNS
+        n_iter, n_rounds, stage, spare = 0, 0, np.inf, FEW_COLUMNS
         self._eta = max(self._eta / 25, FIRST_ETA)
         self._measure()
         while (gap := self._gap(alpha)) > tol and n_iter < max_iter:
@@ -80,9 +82,15 @@ class WorkingSet:
                 spare *= 2
             stage = min(stage, wanted)
             goal = max(_GAP_SHARE * self._gap(stage), tol / 2)
-            if self._needs_most_columns():
+            if self._is_guessing and self._needs_most_columns():
                 stage, goal, spare = alpha, tol / 2, len(self._weights)
-            self._renew(spare)
+            if self._is_guessing or n_rounds > _NEAR_ROUNDS:
+                self._renew(spare)
+            else:  # the set is nearly right
+                near = np.count_nonzero(self._pull > _NEAR * alpha) - np.count_nonzero(self.w)
+                goal = tol / 2
+                self._renew(int(np.clip(near, 1, spare)), growth=0)
+            n_rounds += 1
             most = min(max_iter - n_iter, _ROUND_STEPS)
             path, _, steps, self._eta = self._run(np.array([stage]), self._eta, goal, most)
             self.w = path[0, 0]
@@ -118,12 +126,12 @@ class WorkingSet:
         loss = self._residual @ self._residual / 2
         return float((1 - shrink) ** 2 * loss + penalty - shrink * self.w @ self._products)
 
-    def _renew(self, spare: int) -> None:
+    def _renew(self, spare: int, growth: float = _GROWTH) -> None:
         """Keep the support, and add at least `spare` columns of the strongest pull."""
         support = self.columns[self.w != 0]
         priority = np.where(self._reach > 0, self._pull, -1)
         priority[support] = np.inf
-        size = len(support) + max(spare, int(_GROWTH * len(support)))
+        size = len(support) + max(spare, int(growth * len(support)))
         size = min(size, int(np.count_nonzero(priority >= 0)))
         chosen = np.zeros(len(priority), bool)
         chosen[np.argpartition(priority, -size)[-size:]] = True

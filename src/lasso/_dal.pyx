@@ -21,6 +21,9 @@ cdef int MAX_NEWTON_STEPS = 30  # then the proximal step is tried again, shorter
 cdef int MAX_LINE_STEPS = 60
 cdef int RATE_SWEEPS = 4  # over which coordinate descent's rate is measured
 
+cpdef enum:
+    SWEEPS_IN_STEP = 10  # count as one proximal step, of which max_iter allows so many
+
 
 cdef struct Problem:
     Py_ssize_t p
@@ -214,7 +217,7 @@ cdef Py_ssize_t minimise(Problem* s, double tol, Py_ssize_t max_iter, double* ga
 
 cdef Py_ssize_t descend(Problem* s, double tol, Py_ssize_t most, double* gap) noexcept nogil:
     # Coordinate descent, while it promises to beat Newton's factorisations. Starts and ends with
-    # u = w. Returns the sweeps that closed the gap, or 0.
+    # u = w. Returns the steps that closed the gap, or 0.
     cdef Py_ssize_t j, sweeps
     cdef double new, active, budget, earlier = 0
     for sweeps in range(1, most + 1):
@@ -229,7 +232,7 @@ cdef Py_ssize_t descend(Problem* s, double tol, Py_ssize_t most, double* gap) no
         if gap[0] <= tol:
             restart(s)  # sheds the rounding that the updates gathered
             gap[0] = duality_gap(s, s.w, s.c)
-            return sweeps if gap[0] <= tol else 0
+            return 1 + (sweeps - 1) // SWEEPS_IN_STEP if gap[0] <= tol else 0
         if sweeps % RATE_SWEEPS == 0:
             budget = 40 + 0.5 * active * active / s.p  # DAL's cost, in sweeps
             if earlier and sweeps > budget / 8:
@@ -302,7 +305,7 @@ def dal_paths(
                 ratio = (lams[i] - lams[i - 1]) / (lams[i - 1] - lams[i - 2]) if i > 1 else 0
                 s.settled &= 0 < ratio <= 1.5  # a longer reach would magnify rounding errors
                 if sweep and i == 0:
-                    steps[row, i] = descend(&s, tol, max_iter, &gap[row, i])
+                    steps[row, i] = descend(&s, tol, max_iter * SWEEPS_IN_STEP, &gap[row, i])
                 if not (steps[row, i] or extrapolate(&s, ratio, tol, &gap[row, i])):
                     steps[row, i] = minimise(&s, tol, max_iter, &gap[row, i])
                 copy(&s, s.w, &coef[row, i, 0])

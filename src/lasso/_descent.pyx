@@ -6,36 +6,36 @@ Minimises |P(y - Xw)|^2 / 2 + sum(penalties |w|), where P projects out the ortho
 
 import numpy as np
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy
 
 from blas cimport add_multiple, dot
 
 # Of a column's square. With less left after the projection, cancellation would spoil its steps.
 cdef double LEAST_LEFT = 1e-6
+cdef double WORTH_DROPPING = 0.7  # with a greater share of all columns in use, all are swept
 
 
 cdef class Descent:
     """The columns are `scale` times `data`, cut at `edges`; `rows` are their rows, if sparse.
 
-    `w` and `residual` = y - Xw are updated in place. `products` holds each column's product with
-    the projected residual, as its last step found it. Columns that the projection all but removes
-    are left where they are.
+    `state` holds w, the residual y - Xw and its part along the basis, end to end, and is updated
+    in place. Columns that the projection all but removes are left where they are.
     """
 
     cdef const double[::1] data, penalties
     cdef const Py_ssize_t[::1] rows, edges
     cdef const double[:, ::1] basis
-    cdef double[::1] w, residual, along, squares, last
+    cdef double[::1] state, w, residual, along, squares, last
     cdef double[:, ::1] overlaps
     cdef double scale
     cdef bint is_sparse
-    cdef readonly object products
 
-    def __init__(self, data, rows, edges, double scale, basis, penalties, w, residual):
-        n, p, sizes = len(residual), len(w), np.diff(edges)
+    def __init__(self, data, rows, edges, double scale, basis, penalties, state):
+        n, p, sizes = basis.shape[1], len(penalties), edges[1:] - edges[:len(edges) - 1]
         self.is_sparse = rows is not None
-        if not (len(penalties) == len(sizes) == p and basis.shape[1] == n):
-            raise ValueError("edges, penalties, w, basis and residual must agree in their sizes.")
+        if len(sizes) != p or len(state) != p + n + len(basis):
+            raise ValueError("edges, penalties, basis and state must agree in their sizes.")
         if edges[0] != 0 or edges[p] > len(data) or (sizes < 0).any():
             raise ValueError("edges must rise from 0, within data.")
         if self.is_sparse:
@@ -45,9 +45,10 @@ cdef class Descent:
         elif (sizes != n).any():
             raise ValueError("A dense column must be as long as the residual.")
         self.data, self.edges, self.scale, self.basis = data, edges, scale, basis
-        self.penalties, self.w, self.residual, self.along = penalties, w, residual, basis @ residual
+        self.penalties, self.state = penalties, state
+        self.w, self.residual, self.along = state[:p], state[p:p + n], state[p + n:]
         self.squares, self.overlaps = np.full(p, -1.0), np.empty((p, len(basis)))
-        self.last = self.products = np.zeros(p)
+        self.last = np.zeros(p)
 
     cdef inline double product(self, Py_ssize_t j, const double* vector) noexcept nogil:
         cdef Py_ssize_t i, first = self.edges[j], stop = self.edges[j + 1]
@@ -80,36 +81,65 @@ cdef class Descent:
             left -= self.overlaps[j, k] * self.overlaps[j, k]
         self.squares[j] = left if left > LEAST_LEFT * whole else 0
 
-    def sweep(self, const Py_ssize_t[::1] columns, Py_ssize_t most):
-        """One step in each of `columns`, until over `most` of them are not zero.
-
-        Returns an estimate of the duality gap before the sweep, and the count that are not zero.
-        """
+    cdef Py_ssize_t sweep(
+        self, const Py_ssize_t* columns, Py_ssize_t size, Py_ssize_t most, double* gap
+    ) noexcept nogil:
+        # Estimates the duality gap before the sweep, and returns the count that are not zero.
         cdef Py_ssize_t i, j, k, count = 0
         cdef double c, z, lam, old, new, excess = 0, penalty = 0, slack = 0
-        for i in range(columns.shape[0]):
+        for i in range(size):
+            j = columns[i]
+            if self.squares[j] < 0:
+                self.measure(j)
+            if self.squares[j] == 0:
+                continue
+            c, lam, old = self.product(j, &self.residual[0]), self.penalties[j], self.w[j]
+            for k in range(self.along.shape[0]):
+                c -= self.overlaps[j, k] * self.along[k]
+            self.last[j] = c
+            z = c + old * self.squares[j]
+            new = (z - min(max(z, -lam), lam)) / self.squares[j]
+            if new != old:
+                self.w[j] = new
+                self.move(j, new - old)
+            excess = max(excess, fabs(c) / lam - 1)
+            penalty += lam * fabs(new)
+            slack += fabs(lam * fabs(old) - c * old)
+            count += new != 0
+            if count > most:
+                break
+        gap[0] = slack + penalty * excess / (1 + excess)
+        return count
+
+    def run(self, chosen, double[:, ::1] trail, double near, double tol, Py_ssize_t most):
+        """Sweep the columns `chosen` once for each row of `trail`, which records the states.
+
+        A column at zero is dropped once its product is below `near` times its penalty. The run
+        ends early if the duality gap seems to be within `tol`, or over `most` columns are in use.
+        Returns the columns that are left, the number of sweeps, the visits to columns, the
+        estimate of the gap, the share of it that the last sweep left, and the count in use.
+        """
+        kept = np.array(chosen, np.intp)
+        cdef Py_ssize_t[::1] columns = kept
+        cdef Py_ssize_t i, j, left, size = len(kept), sweeps = 0, visits = 0, count = 0
+        cdef double gap = 0, before = INFINITY, rate = 1
+        if trail.shape[1] != self.state.shape[0]:
+            raise ValueError("Each row of trail must be as long as the state.")
+        for i in range(size):
             if not 0 <= columns[i] < self.w.shape[0]:
-                raise ValueError("columns must be columns of X.")
+                raise ValueError("chosen must be columns of X.")
         with nogil:
-            for i in range(columns.shape[0]):
-                j = columns[i]
-                if self.squares[j] < 0:
-                    self.measure(j)
-                if self.squares[j] == 0:
-                    continue
-                c, lam, old = self.product(j, &self.residual[0]), self.penalties[j], self.w[j]
-                for k in range(self.along.shape[0]):
-                    c -= self.overlaps[j, k] * self.along[k]
-                self.last[j] = c
-                z = c + old * self.squares[j]
-                new = (z - min(max(z, -lam), lam)) / self.squares[j]
-                if new != old:
-                    self.w[j] = new
-                    self.move(j, new - old)
-                excess = max(excess, fabs(c) / lam - 1)
-                penalty += lam * fabs(new)
-                slack += fabs(lam * fabs(old) - c * old)
-                count += new != 0
-                if count > most:
+            while sweeps < trail.shape[0]:
+                count = self.sweep(&columns[0], size, most, &gap)
+                memcpy(&trail[sweeps, 0], &self.state[0], trail.shape[1] * sizeof(double))
+                sweeps, visits, left = sweeps + 1, visits + size, 0
+                if count < WORTH_DROPPING * self.w.shape[0]:
+                    for i in range(size):
+                        j = columns[left] = columns[i]
+                        left += self.w[j] != 0 or fabs(self.last[j]) > near * self.penalties[j]
+                    size = left
+                rate = gap / before if gap < before < INFINITY else 1
+                before = gap
+                if gap * rate <= tol or count > most:
                     break
-        return slack + penalty * excess / (1 + excess), count
+        return kept[:size], sweeps, visits, gap * rate, rate, count

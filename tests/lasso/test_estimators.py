@@ -87,6 +87,7 @@ def test_a_wide_matrix_is_checked_too(estimator, value, y):
         (DALLasso(-1), "alpha"),
         (DALLasso(weights=[1, 2]), "weights"),
         (DALLasso(weights=-np.ones(150)), "weights"),
+        (DALLasso(solver="cd"), "solver"),
         (DALLasso(tol=0), "tol"),
         (DALLasso(max_iter=0), "max_iter"),
         (DALLasso(fit_intercept="no"), "fit_intercept"),

@@ -88,9 +88,10 @@ def test_kernel_checks_shapes():
     layout=st.sampled_from(
         [np.asfortranarray, sparse.csr_array, sparse.coo_matrix, lambda X: X.repeat(2, 1)[:, ::2]]
     ),
+    solver=st.sampled_from(["auto", "auto", "dal"]),
     seed=st.integers(0, 1000),
 )
-def test_the_certificate_is_true(n, p, alpha, fit_intercept, oddity, layout, seed):
+def test_the_certificate_is_true(n, p, alpha, fit_intercept, oddity, layout, solver, seed):
     X, y = problem(n, p, seed)
     rng = np.random.default_rng(seed)
     if oddity == "copies":
@@ -103,7 +104,7 @@ def test_the_certificate_is_true(n, p, alpha, fit_intercept, oddity, layout, see
         X = 1.0 * (X > 1)
     weights = rng.uniform(0.2, 3, p) * (rng.random(p) > min(0.3, 3 / p))
     sample_weight = rng.integers(3, size=n) + (np.arange(n) == 0.0)
-    fit = DALLasso(alpha, weights=weights, fit_intercept=fit_intercept, tol=1e-8)
+    fit = DALLasso(alpha, weights=weights, fit_intercept=fit_intercept, tol=1e-8, solver=solver)
     fit.fit(layout(X), y, sample_weight)
     scale = np.average(y**2, weights=sample_weight)
     assert fit.dual_gap_ <= 1e-8 * scale
