@@ -28,9 +28,23 @@ def spike_triggered_average(
     n_points: int = 100,
     t_start: ArrayLike | None = None,
 ) -> tuple[FloatArray, FloatArray]:
-    """Equation (7): τ and C(τ), the mean of ξ at τ seconds before a spike, over one period.
+    """The mean stimulus before a spike; equation (7).
 
-    ξ is the stimulus less its mean. The arguments are those of `PhaseResponse.fit`.
+    Parameters
+    ----------
+    stimulus, spike_times, dt
+        The recording, as for `PhaseResponse.fit`. The stimulus's mean is taken off.
+    n_points : int, default=100
+        The points in one mean period.
+    t_start : float or array-like, optional
+        When the first sample begins, for all sweeps or for each. An array starts at 0.
+
+    Returns
+    -------
+    tau : ndarray of shape (n_points,)
+        Seconds before a spike.
+    average : ndarray of shape (n_points,)
+        The mean at each, in the unit of the stimulus.
     """
     tau, averages = _averages(stimulus, spike_times, dt, n_points, t_start)
     return tau, averages.sta.sum(axis=0)[::-1] / averages.sizes.sum()
@@ -44,9 +58,27 @@ def weighted_spike_triggered_average(
     n_points: int = 100,
     t_start: ArrayLike | None = None,
 ) -> tuple[FloatArray, FloatArray]:
-    """Equation (8): τ and W(τ), the mean of (T − Tᵢ) / Tᵢ × ξ with each interval stretched to T.
+    """The mean stimulus of the intervals, weighted by how early each ends; equation (8).
 
-    By equation (9), Z(τ) = T W(τ) / σ². The arguments are those of `PhaseResponse.fit`.
+    Each interval, of length Tᵢ, is stretched to the mean period T and weighted by (T − Tᵢ) / Tᵢ.
+    Under white noise of intensity σ², T / σ² times the result is the time that a unit charge gains;
+    equation (9).
+
+    Parameters
+    ----------
+    stimulus, spike_times, dt
+        The recording, as for `PhaseResponse.fit`. The stimulus's mean is taken off.
+    n_points : int, default=100
+        The points in one mean period.
+    t_start : float or array-like, optional
+        When the first sample begins, for all sweeps or for each. An array starts at 0.
+
+    Returns
+    -------
+    tau : ndarray of shape (n_points,)
+        Seconds before a spike.
+    average : ndarray of shape (n_points,)
+        The weighted mean at each, in the unit of the stimulus.
     """
     tau, averages = _averages(stimulus, spike_times, dt, n_points, t_start)
     return tau, averages.wsta.sum(axis=0)[::-1] / averages.sizes.sum()

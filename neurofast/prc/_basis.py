@@ -16,20 +16,63 @@ _POLYNOMIAL_SIZES = np.pi / 12**0.5, np.pi**2 / 180**0.5  # with a first harmoni
 
 
 def fourier_basis(tau: ArrayLike, n_harmonics: int, period: float = 1.0) -> FloatArray:
-    """Equation (10): [..., 1 + 2K] values of 1, the K cosines and the K sines of 2πkτ / T."""
+    """The functions of a Fourier series; equation (10).
+
+    Parameters
+    ----------
+    tau : array-like
+        Where to evaluate, in the unit of `period`.
+    n_harmonics : int
+        K, the highest harmonic.
+    period : float, default=1
+        The length of a cycle; with 1, `tau` is a phase.
+
+    Returns
+    -------
+    ndarray of shape (..., 1 + 2K)
+        At each tau: 1, then the K cosines and the K sines of 2πk tau / period.
+    """
     angles, _ = _angles(tau, n_harmonics, period)
     return np.concatenate([np.ones_like(angles[..., :1]), np.cos(angles), np.sin(angles)], axis=-1)
 
 
 def fourier_derivative(tau: ArrayLike, n_harmonics: int, period: float = 1.0) -> FloatArray:
-    """Equation (13) without its σ²: the derivative of `fourier_basis` with respect to τ."""
+    """The slope of `fourier_basis`; equation (13) without its factor σ².
+
+    Parameters
+    ----------
+    tau : array-like
+        Where to evaluate, in the unit of `period`.
+    n_harmonics : int
+        K, the highest harmonic.
+    period : float, default=1
+        The length of a cycle; with 1, `tau` is a phase.
+
+    Returns
+    -------
+    ndarray of shape (..., 1 + 2K)
+        The derivative of each function with respect to tau.
+    """
     angles, speeds = _angles(tau, n_harmonics, period)
     columns = [np.zeros_like(angles[..., :1]), -speeds * np.sin(angles), speeds * np.cos(angles)]
     return np.concatenate(columns, axis=-1)
 
 
 def penalty_weights(n_harmonics: int, alpha: float) -> FloatArray:
-    """Equation (11): each coefficient's factor in the penalty, 0 for a₀ and k^α for the rest."""
+    """Each Fourier coefficient's factor in the lasso's penalty; equation (11).
+
+    Parameters
+    ----------
+    n_harmonics : int
+        K, the highest harmonic.
+    alpha : float
+        How fast the factor grows with the harmonic; 0 treats all alike.
+
+    Returns
+    -------
+    ndarray of shape (1 + 2K,)
+        0 for the mean, then k^alpha for the cosine and for the sine of each harmonic k.
+    """
     k = np.arange(1.0, checked_harmonics(n_harmonics) + 1)
     powers = k ** positive_number(alpha, "alpha", or_zero=True)
     return np.concatenate([[0], powers, powers])

@@ -46,7 +46,10 @@ _PLOTTED_INTERVALS = 2000
 
 
 class PhaseResponse(Curves, Estimator):
-    """The phase response curve of a regularly firing cell, as a sparse Fourier series.
+    """The phase response curve of a regularly firing cell, as a Fourier series.
+
+    By default a lasso adds what detail it can show to a smooth curve. Giving `alpha` or `lam`
+    makes the lasso fit the whole curve.
 
     Parameters
     ----------
@@ -60,7 +63,7 @@ class PhaseResponse(Curves, Estimator):
         How fast the penalty λ Σ k^alpha |a_k| grows with the harmonic k. Several values are
         cross-validated; None is 0 to 2 in steps of 0.5.
     lam : float, array-like or None, default=None
-        λ, the strength of that penalty. None cross-validates 61 values over six decades.
+        λ, the strength of that penalty. None cross-validates ten values to a decade.
     r : float, array-like or None, default=None
         In "joint", the weight of the weighted average against the plain one: 1 is the first alone,
         and 0.5 weighs them by their precision. None cross-validates six values.
@@ -75,8 +78,8 @@ class PhaseResponse(Curves, Estimator):
         Lets the period follow a new straight line after this many intervals. With None,
         "regression" finds the drift's time scale from the data, and the averages use 200.
     zero_at_spike : bool or None, default=None
-        Whether "regression" brings the curve to 0 at the spike. With None, cross-validation
-        decides where the stimulus is too slow to resolve the spike.
+        Whether "regression" brings the curve to 0 at the spike. With None it does so where the
+        stimulus lacks the higher harmonics, as sines do, unless that predicts clearly worse.
     n_bootstrap : int, default=200
         Replicates for the bands and intervals; 0 skips them.
     max_iter : int, default=20

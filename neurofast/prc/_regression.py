@@ -19,6 +19,7 @@ _LEAK = 0.5  # see RegressionProblem.least_lam
 _INVISIBLE = 1e-4  # share of the stimulus's power in its strongest direction
 _ABSENT = 1e-6  # the same, for a stimulus that has nothing above some frequency, as sines
 _CARRIED_IF_ABSENT = 3  # such a stimulus all but repeats, so G and Z would trade their detail
+_UNPINNED = 0.9  # of the held-out error; a leak alone gains a few percent
 _WEAK_ADVANCE = 0.03  # cycles, RMS; below it, refining the phase gains next to nothing
 _PERIOD_SHIFT = 0.01  # RMS
 
@@ -184,7 +185,8 @@ def regress(intervals: Intervals, n_blocks: int, grid: Grid, options: Options) -
         fit, problem = solve(bool(zero_at_spike))
         if zero_at_spike is None and lacks_harmonics:
             pinned = solve(True)  # as real cells are, unless the data say otherwise
-            fit, problem = (fit, problem) if clearly_less(fit.error, pinned[0].error) else pinned
+            if fit.error.mean() > _UNPINNED * pinned[0].error.mean():
+                fit, problem = pinned
         return Regression(fit, problem, charges.free_periods(wide, fit.coef), memory)
 
     charges = Charges(intervals, n_harmonics, intervals.periods)

@@ -24,15 +24,30 @@ _PAPER_SIGMA = 0.002 * 1e-3**0.5  # 0.002 with time in milliseconds
 
 @dataclass(frozen=True, kw_only=True)
 class SpikeResponseModel:
-    """Equations (1) and (2) with η = 0: V is the input since the last spike, filtered by κ.
+    """A model cell whose phase response curve is known; equations (1) and (2).
 
-    The defaults are the paper's values, with time in seconds.
+    Its voltage is the input since the last spike, filtered by `kernel`, and it fires on reaching a
+    threshold. The defaults are the paper's values, with time in seconds.
 
     Parameters
     ----------
-    tau : τ_α, the time constant of κ.
-    threshold : V_th, in units of current × seconds.
-    current : I₀, the steady input.
+    tau : float, default=1e-3
+        The time constant of the kernel, in seconds.
+    threshold : float, default=0.99e-3
+        The voltage at which it fires, in units of current × seconds; below `current` × `tau`.
+    current : float, default=1
+        The steady input.
+
+    Attributes
+    ----------
+    period : float
+        The seconds between spikes under the steady input alone.
+
+    Examples
+    --------
+    >>> from neurofast.prc import SpikeResponseModel
+    >>> round(SpikeResponseModel().period, 5)
+    0.00664
     """
 
     tau: float = 1e-3
@@ -46,24 +61,70 @@ class SpikeResponseModel:
 
     @property
     def period(self) -> float:
-        """T, the root of equation (6): H(t) = I₀ ∫κ − V_th."""
+        """The seconds between spikes under the steady input alone; the root of equation (6)."""
         return self.tau * float(gammaincinv(2, self.threshold / (self.current * self.tau)))
 
     def kernel(self, t: ArrayLike) -> FloatArray:
-        """Equation (2): κ(t) = (t / τ_α) exp(−t / τ_α), and 0 before t = 0."""
+        """The voltage's response to a brief unit charge; equation (2).
+
+        Parameters
+        ----------
+        t : array-like
+            Seconds since the charge.
+
+        Returns
+        -------
+        ndarray
+            (t / tau) exp(−t / tau), and 0 before t = 0, in the shape of `t`.
+        """
         scaled = np.maximum(finite_array(t, "t", range(4)), 0) / self.tau
         return scaled * np.exp(-scaled)
 
     def z(self, tau: ArrayLike) -> FloatArray:
-        """Equation (5): Z(τ) = κ(τ) / H′(T), the time gained per charge given τ before a spike."""
+        """The true curve as the paper gives it; equation (5).
+
+        Parameters
+        ----------
+        tau : array-like
+            Seconds before the next spike.
+
+        Returns
+        -------
+        ndarray
+            The seconds gained per charge given then, in the shape of `tau`.
+        """
         return self.kernel(tau) / (self.current * self.kernel(self.period))
 
     def prc(self, phase: ArrayLike) -> FloatArray:
-        """Z as `PhaseResponse.predict` gives it: cycles gained, by phase since the last spike."""
+        """The true curve as `PhaseResponse.predict` gives it.
+
+        Parameters
+        ----------
+        phase : array-like
+            Cycles from 0 to 1 since the last spike.
+
+        Returns
+        -------
+        ndarray
+            The cycles gained per charge, in the shape of `phase`.
+        """
         return self.z(self.period * (1 - finite_array(phase, "phase", range(4)))) / self.period
 
     def spike_times(self, stimulus: ArrayLike, dt: float) -> FloatArray:
-        """The spikes under I₀ + stimulus, each sample lasting dt. The first is at time 0."""
+        """Run the cell under a stimulus.
+
+        Parameters
+        ----------
+        stimulus : array-like of shape (n_samples,)
+            The input on top of the steady current.
+        dt : float
+            The seconds that each sample lasts.
+
+        Returns
+        -------
+        ndarray of shape (n_spikes,)
+            The times in seconds. The first is 0.
+        """
         dt = self._step(dt)
         later = self._crossings(finite_array(stimulus, "stimulus"), dt, np.zeros(2))
         return np.concatenate([[0], later]) * dt
@@ -76,7 +137,26 @@ class SpikeResponseModel:
         dt: float = 5e-5,
         random_state: Any = None,
     ) -> tuple[FloatArray, FloatArray]:
-        """White noise ξ of intensity σ² (sample variance × dt), and the spike times under it."""
+        """Run the cell under white noise until it has fired so many spikes.
+
+        Parameters
+        ----------
+        n_spikes : int
+            The number of spikes.
+        sigma : float, default=6.3e-5
+            The noise's strength: its square is the variance of a sample × `dt`.
+        dt : float, default=5e-5
+            The seconds that each sample lasts.
+        random_state : int, numpy.random.Generator or None, default=None
+            The seed of the noise.
+
+        Returns
+        -------
+        stimulus : ndarray of shape (n_samples,)
+            The noise.
+        spike_times : ndarray of shape (n_spikes,)
+            The times in seconds. The first is 0.
+        """
         dt, rng = self._step(dt), random_generator(random_state)
         spread = positive_number(sigma, "sigma", or_zero=True) / dt**0.5
         n_samples = whole_number(n_spikes, "n_spikes") * self.period / dt

@@ -22,14 +22,25 @@ _NO_SPIKE = "No spike stands out of voltage; set threshold, in the trace's unit.
 def spike_times_from_voltage(
     voltage: Any, dt: float | None = None, *, threshold: float | None = None
 ) -> FloatArray:
-    """The time of each upward crossing of `threshold`, interpolated.
+    """The time of each upward crossing of a threshold, interpolated.
 
-    An array needs `dt`, and its first sample is at 0 s. Neo, pynapple and SpikeInterface signals
-    keep their own clocks.
+    A crossing counts only once the voltage has been halfway back to its median, so noise on a spike
+    does not count it twice.
 
-    The default threshold is halfway from the trace's median to its spikes' typical peak. A
-    crossing counts only once the voltage has been halfway back to the median, so noise on a
-    spike does not count it twice.
+    Parameters
+    ----------
+    voltage : array-like of shape (n_samples,), or signal object
+        An intracellular trace. An array starts at 0 s. Neo, pynapple and SpikeInterface signals
+        keep their own clocks.
+    dt : float, optional
+        The seconds between samples. An array needs it.
+    threshold : float or None, default=None
+        In the unit of the trace. None is halfway from its median to its spikes' typical peak.
+
+    Returns
+    -------
+    ndarray of shape (n_spikes,)
+        The times in seconds, rising.
     """
     if has_clock(voltage):
         signal = only_segment(voltage, "voltage")

@@ -115,3 +115,34 @@ def test_matlab_and_text(tmp_path, no_figure):
     table = np.column_stack([np.arange(len(STIMULUS)) * DT * 1000, STIMULUS, VOLTAGE])
     np.savetxt(tmp_path / "a.csv", table, "%.8g", ",", header="time (ms),I (pA),Vm", comments="")
     assert_recovers(tmp_path / "a.csv", tmp_path, *AT_ZERO)
+
+
+def test_later_curves_and_synchrony(tmp_path, no_figure, capsys):
+    arrays = {"stimulus": STIMULUS, "spike_times": TIMES, "dt": DT}
+    assert run(tmp_path, "--synapse", "-2", "0.001", "0.001", "--delay", "0.002", **arrays) == 0
+    fit, out = nf.load(tmp_path / "out/fit.npz"), capsys.readouterr().out
+    table = np.genfromtxt(tmp_path / "out/prc.csv", delimiter=",", names=True)
+    for kind in "second", "lasting":
+        expected = (
+            fit.predict(table["phase"], kind=kind),
+            *fit.confidence_band(table["phase"], kind=kind),
+        )
+        found = [table[kind + end] for end in ("", "_lower", "_upper")]
+        np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-9)
+    t = np.arange(0.5, 2000) / 100
+    expected = fit.interaction(-2 * t * np.exp(1 - t), 1e-5, delay=0.002)
+    table = np.genfromtxt(tmp_path / "out/interaction.csv", delimiter=",", names=True)
+    np.testing.assert_allclose(table["h"], expected.h, rtol=1e-3)
+    assert f"Stable lags of two such cells: {expected.stable_lags[0]:.2f}" in out
+    assert "is negative" in out
+    assert run(tmp_path, "--history", "0", **arrays) == 0
+    assert (tmp_path / "out/prc.csv").read_text().splitlines()[0] == "phase,prc,lower,upper"
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["--delay 0.1", "--synapse 0 0 0.01", "--synapse 1 1 5", "--synapse 1 0 0.01 --delay 2"],
+)
+def test_a_bad_synapse_is_refused_before_the_fit(words, tmp_path, capsys):
+    assert run(tmp_path, *words.split()) == 2
+    assert "--synapse" in (message := capsys.readouterr().err) or "--delay" in message

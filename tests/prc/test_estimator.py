@@ -150,6 +150,8 @@ def test_bad_input(stimulus, times, dt, message):
         {"cv": 1},
         {"cv": 1000},
         {"drift_window": 3},
+        {"history": -1},
+        {"history": 2, "method": "wsta"},
         {"zero_at_spike": "yes"},
         {"n_bootstrap": -1},
         {"n_bootstrap": 10**12},
