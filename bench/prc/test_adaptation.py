@@ -1,5 +1,6 @@
 """Adapting cells, sparse pulses and a wandering period, against simple peers and the release."""
 
+import math
 import warnings
 
 import numpy as np
@@ -56,13 +57,13 @@ def mean_error(curves, truth):
 
 
 @pytest.mark.parametrize(
-    "n_sets", [4, pytest.param(20, marks=pytest.mark.long)], ids=["few", "many"]
+    "n_sets", [12, pytest.param(40, marks=pytest.mark.long)], ids=["few", "many"]
 )
 def test_adapting_cells(table, release, n_sets):
     rows = []
     for name in ADAPTING:
         truth = cells.truth(name)[1]
-        recordings = [cells.noise_recording(name, seed) for seed in range(n_sets)]
+        recordings = [cells.noise_recording(name, seed) for seed in range(100, 100 + n_sets)]
         fits = [fitted(*each) for each in recordings]
         row = {
             "Cell": name,
@@ -145,3 +146,32 @@ def test_sparse_pulses(table, release):
         "direct method fits a cubic to each pulse's advance. Target: at least as good as that.",
     )
     assert all(row["Error"] <= row["Direct method"] for row in rows)
+
+
+def wandering_recording(seed, dt=2e-4, size=250_000):
+    """A phase oscillator, with the curve 1 − cos, whose rate swings by 12% every 30 cycles."""
+    stimulus, phase, spikes = np.random.default_rng(seed).normal(0, 0.11 / dt**0.5, size), 0.0, []
+    rates = 20 * (1 + 0.12 * np.sin(2 * np.pi * np.arange(size) * dt / 1.5))
+    for j, (current, rate) in enumerate(zip(stimulus.tolist(), rates.tolist(), strict=True)):
+        step = dt * (rate + (1 - math.cos(2 * math.pi * phase)) * current)
+        if (phase := phase + step) >= 1:
+            phase -= 1
+            spikes.append((j + 1 - phase / step) * dt)
+    return stimulus, np.array(spikes)
+
+
+def test_a_wandering_period(table, release):
+    recordings, truth = list(map(wandering_recording, range(6))), 1 - np.cos(2 * np.pi * PHASE)
+    fits = [fitted(*each, 2e-4, n_bootstrap=0) for each in recordings]
+    row = {
+        "First order": mean_error([fit.predict(PHASE) for fit in fits], truth),
+        "Release": mean_error(release(first_curves, recordings, PHASE, 2e-4), truth),
+        "Lasting shift": mean_error([fit.predict(PHASE, kind="lasting") for fit in fits], truth),
+    }
+    table(
+        "A period that wanders by 12% every 30 cycles",
+        [row],
+        "Mean relative error over 6 data sets of 1,000 spikes of a phase oscillator under white "
+        "noise. It has no history, so both curves are the same. Target: at most 0.06.",
+    )
+    assert max(row["First order"], row["Lasting shift"]) <= 0.06

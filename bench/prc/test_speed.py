@@ -9,7 +9,9 @@ from neurofast._core.threads import single_threaded_blas
 from neurofast.prc import PhaseResponse, SpikeResponseModel, fourier_basis, penalty_weights
 from neurofast.prc._averaging import Averages, AveragingProblem
 from neurofast.prc._charge import binned_charge
+from neurofast.prc._charges import Charges
 from neurofast.prc._intervals import Intervals
+from neurofast.prc._memory import Memory
 from neurofast.prc._phase import time_to_spike
 from neurofast.prc._regression import Moments, RegressionProblem
 from neurofast.prc._selection import GAP, cross_validate, fold_blocks, lam_grid
@@ -58,8 +60,9 @@ def test_grid(race, method, monkeypatch):
     intervals = Intervals(*as_sweeps(*CELL.simulate(1001, random_state=0), DT, 0), drift_window=50)
     if method == "regression":
         # The ramp and the parabola make the design singular, which stalls coordinate descent.
-        monkeypatch.setattr("neurofast.prc._regression.shapes", lambda *_: np.eye(41))
-        problem = RegressionProblem(Moments(intervals, 20, 100, intervals.periods), False)
+        monkeypatch.setattr("neurofast.prc._regression.shapes", lambda *_: np.eye(55, 41))
+        moments = Moments(Charges(intervals, 20, intervals.periods), Memory(), 100)
+        problem = RegressionProblem(moments, Memory(), False, None)
         problem.orders = problem.orders[:40]
     else:
         problem = AveragingProblem(intervals, Averages(intervals, 100, 100, True), 20)
@@ -176,6 +179,7 @@ def test_whole_fit(race):
         kind="fit",
         accuracy=lambda coef: np.sqrt(np.mean((basis @ coef - CELL.prc(PHASE)) ** 2)) * CELL.period,
         metric="RMSE against equation (5)",
-        method="The peer regresses on the same charges over a grid of the same size. Ours also "
-        "removes drift and predicts the held-out intervals; neither bootstraps.",
+        method="The peer regresses on the same charges over 5 × 61 penalties. Ours also chooses "
+        "history, drift and a smooth start, and predicts the held-out intervals; neither "
+        "bootstraps.",
     )

@@ -32,8 +32,12 @@ def spike_triggered_average(
 
     Parameters
     ----------
-    stimulus, spike_times, dt
-        The recording, as for `PhaseResponse.fit`. The stimulus's mean is taken off.
+    stimulus : array-like, signal object, or a list of them
+        The injected current, as for `PhaseResponse.fit`.
+    spike_times : array-like, spike object, signal object, or a list of them
+        Seconds on the clock of the stimulus, or the voltage.
+    dt : float, optional
+        The seconds that each sample lasts. An array needs it.
     n_points : int, default=100
         The points in one mean period.
     t_start : float or array-like, optional
@@ -66,8 +70,12 @@ def weighted_spike_triggered_average(
 
     Parameters
     ----------
-    stimulus, spike_times, dt
-        The recording, as for `PhaseResponse.fit`. The stimulus's mean is taken off.
+    stimulus : array-like, signal object, or a list of them
+        The injected current, as for `PhaseResponse.fit`.
+    spike_times : array-like, spike object, signal object, or a list of them
+        Seconds on the clock of the stimulus, or the voltage.
+    dt : float, optional
+        The seconds that each sample lasts. An array needs it.
     n_points : int, default=100
         The points in one mean period.
     t_start : float or array-like, optional

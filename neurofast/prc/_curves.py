@@ -75,8 +75,10 @@ class Curves:
 
         Returns
         -------
-        lower, upper : ndarray
-            The ends of the band, in the shape of `phase`.
+        lower : ndarray
+            The band's lower end, in the shape of `phase`.
+        upper : ndarray
+            Its upper end.
         """
         curve, level = self.predict(phase, kind=kind), fraction(level, "level")
         self._require_bootstrap()

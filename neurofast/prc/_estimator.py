@@ -63,7 +63,7 @@ class PhaseResponse(Curves, Estimator):
         How fast the penalty λ Σ k^alpha |a_k| grows with the harmonic k. Several values are
         cross-validated; None is 0 to 2 in steps of 0.5.
     lam : float, array-like or None, default=None
-        λ, the strength of that penalty. None cross-validates ten values to a decade.
+        The strength λ of that penalty. None cross-validates ten values to a decade.
     r : float, array-like or None, default=None
         In "joint", the weight of the weighted average against the plain one: 1 is the first alone,
         and 0.5 weighs them by their precision. None cross-validates six values.
@@ -122,7 +122,7 @@ class PhaseResponse(Curves, Estimator):
     cv_error_ : ndarray of shape (n_rs, n_alphas, n_lams)
         The held-out mean squared error.
     n_intervals_, n_excluded_ : int
-        Intervals used, and left out as doublets or pauses.
+        Intervals used, and left out as doublets, pauses or the unsettled start of each sweep.
     n_iter_ : int
         The refinements of the phase that were tried.
     converged_ : bool
@@ -228,11 +228,13 @@ class PhaseResponse(Curves, Estimator):
         self.r_, self.alpha_, self.lam_ = fit.r, fit.alpha, fit.lam
         self.rs_, self.alphas_, self.lams_ = grid.rs, grid.alphas, fit.lams
         self.cv_error_, self.r2_ = fit.errors.mean(axis=0), explained(observed, predicted)
-        self.n_intervals_, self.n_excluded_ = len(intervals), intervals.n_unusual
+        self.n_intervals_ = len(intervals)
+        self.n_excluded_ = intervals.n_unusual + intervals.n_unsettled
         stride = 1 + len(intervals) // _PLOTTED_INTERVALS
         self._advances = np.array([predicted[::stride], observed[::stride]])
         inherited = 0 if self.history_ is None else self.history_.sum()
-        for message in misfits(intervals, self.r2_, observed.std(), inherited):
+        largest = float(np.quantile(np.abs(predicted), 0.99))
+        for message in misfits(intervals, self.r2_, observed.std(), largest, inherited):
             warnings.warn(message, stacklevel=2)
         if not self.converged_:
             warnings.warn(
@@ -254,8 +256,14 @@ class PhaseResponse(Curves, Estimator):
 
         Parameters
         ----------
-        stimulus, spike_times, dt, t_start
-            The recording, as for `fit`.
+        stimulus : array-like, signal object, or a list of them
+            The injected current, as for `PhaseResponse.fit`.
+        spike_times : array-like, spike object, signal object, or a list of them
+            Seconds on the clock of the stimulus, or the voltage.
+        dt : float, optional
+            The seconds that each sample lasts. An array needs it.
+        t_start : float or array-like, optional
+            When the first sample begins, for all sweeps or for each. An array starts at 0.
 
         Returns
         -------

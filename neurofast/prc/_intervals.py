@@ -15,6 +15,7 @@ Result = TypeVar("Result")
 
 MIN_INTERVALS = 10  # for a fit, and for a sweep to have a period of its own
 _USUAL = (0.4, 1.75)  # × the local median; beyond lie doublets, missed spikes and pauses
+_UNSETTLED, _ONSET = 0.1, 60  # of the later intervals' length; intervals in which that is sought
 _LARGEST = 1e60  # stimulus whose moments stay finite
 _BATCH = 1000  # intervals whose features are in memory at once
 _WAVE = 16  # batches whose results are
@@ -45,7 +46,9 @@ class Intervals:
         usual = np.concatenate(
             [_is_usual(lengths[a:b]) for a, b in pairwise(_segments(counts, drift_window))]
         )
-        self.n_unusual = int(np.count_nonzero(~usual))
+        settled = _is_settled(lengths, counts)
+        self.n_unusual = int(np.count_nonzero(~usual & settled))
+        self.n_unsettled, usual = int(np.count_nonzero(~settled)), usual & settled
         self.lengths = lengths[usual]
         self.starts = np.concatenate([sweep.spikes[:-1] for sweep in self._sweeps])[usual]
         _require(len(self), "intervals of about equal length")
@@ -180,6 +183,18 @@ def _require(count: int, what: str) -> None:
 def _is_usual(lengths: FloatArray) -> Any:
     median = np.partition(lengths, len(lengths) // 2)[len(lengths) // 2]
     return (lengths > _USUAL[0] * median) & (lengths < _USUAL[1] * median)
+
+
+def _is_settled(lengths: FloatArray, counts: IntArray) -> Any:
+    """False where most sweeps are still adapting to their onset, which is no weak perturbation."""
+    firsts, long = np.cumsum(counts) - counts, counts >= MIN_INTERVALS
+    if np.count_nonzero(long) < 3:
+        return np.ones(len(lengths), bool)
+    size = min(int(np.median(counts[long])), _ONSET)
+    openings = lengths[firsts[counts >= size, None] + np.arange(size)]
+    ratios = np.median(openings / np.median(openings[:, size // 2 :], axis=1)[:, None], axis=0)
+    n_early = np.append(np.abs(ratios[: size // 3] - 1) > _UNSETTLED, False).argmin()
+    return np.arange(len(lengths)) - firsts.repeat(counts) >= n_early
 
 
 def _runs(counts: IntArray) -> IntArray:

@@ -5,11 +5,14 @@ from collections.abc import Iterator
 from neurofast.prc._intervals import Intervals
 
 
-def misfits(intervals: Intervals, r2: float, spread: float, inherited: float) -> Iterator[str]:
+def misfits(
+    intervals: Intervals, r2: float, spread: float, largest: float, inherited: float
+) -> Iterator[str]:
     """What to warn of.
 
     `spread` is the RMS advance in cycles, which `r2` splits into a driven part and jitter.
-    `inherited` is the summed weight of the past intervals.
+    `largest` is the advance that the curve gives the strongest stimuli, and `inherited` the summed
+    weight of the past intervals.
     """
     share = max(r2, 0)
     driven, jitter = spread * share**0.5, spread * (1 - share) ** 0.5
@@ -28,6 +31,11 @@ def misfits(intervals: Intervals, r2: float, spread: float, inherited: float) ->
         yield (
             f"The stimulus is too strong: it moves spikes by {driven:.0%} of a period, so the "
             "curve may not be the infinitesimal one. Aim for under 10%."
+        )
+    elif intervals.is_pulsed and largest > 0.1:
+        yield (
+            f"The pulses are too strong: they move spikes by up to {largest:.0%} of a period, so "
+            "the curve may not be the infinitesimal one. Aim for under 10%."
         )
     if r2 <= 0:
         yield (

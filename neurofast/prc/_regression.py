@@ -18,7 +18,8 @@ from neurofast.prc._smooth import SmoothCurve, shrunk_terms
 _LEAK = 0.5  # see RegressionProblem.least_lam
 _INVISIBLE = 1e-4  # share of the stimulus's power in its strongest direction
 _ABSENT = 1e-6  # the same, for a stimulus that has nothing above some frequency, as sines
-_CARRIED_IF_ABSENT = 3  # such a stimulus all but repeats, so G and Z would trade their detail
+_LEAKY = 2.0  # intervals × the jitter's variance, at which a leak outgrows the sampling error
+_CARRIED_IF_LEAKY = 2  # a sine repeats, so G and Z would trade their detail
 _UNPINNED = 0.9  # of the held-out error; a leak alone gains a few percent
 _WEAK_ADVANCE = 0.03  # cycles, RMS; below it, refining the phase gains next to nothing
 _PERIOD_SHIFT = 0.01  # RMS
@@ -46,7 +47,11 @@ class Moments:
         n_fourier = charges.width - N_LEGENDRE
         least, *_, most = np.linalg.eigvalsh(self.mean[:n_fourier, :n_fourier])
         self.blindness = 1 / (1 + least / (_INVISIBLE * most)) if least > 0 else 1.0
-        self.lacks_harmonics = bool(least < _ABSENT * most)
+        # Whether jitter would pass for a response in harmonics that the stimulus lacks.
+        ridge = RIDGE * self.mean.diagonal()[:-1] + 1e-300
+        b = self.mean[:-1, -1]
+        jitter = self.mean[-1, -1] - b @ np.linalg.solve(self.mean[:-1, :-1] + np.diag(ridge), b)
+        self.leaks = bool(least < _ABSENT * most and len(intervals) * jitter > _LEAKY)
 
 
 class RegressionProblem:
@@ -127,7 +132,7 @@ class Regression(NamedTuple):
         The first-order curve hardly depends on G, but the lasting shift takes it in whole.
         """
         moments, memory, coef = self.problem.moments, self.memory, self.fit.coef.copy()
-        if not (memory.n_past or memory.n_carried) or moments.lacks_harmonics:
+        if not (memory.n_past or memory.n_carried) or moments.leaks:
             return coef
         terms = _terms(self.wide, self.wide._replace(n_past=memory.n_past))
         lift = np.pad(terms, ((moments.n_charges, 1), (0, 1)))
@@ -164,26 +169,26 @@ class Options(NamedTuple):
 def regress(intervals: Intervals, n_blocks: int, grid: Grid, options: Options) -> Regression:
     """Choose the memory, fit with an even phase, and refine the phase if that may pay."""
     n_harmonics, depth, zero_at_spike, smooth, max_iter, tol, n_jobs = options
-    lacks_harmonics = False
+    leaks = False
 
     def fit_to(charges: Charges, memory: Memory) -> Regression:
-        nonlocal lacks_harmonics
+        nonlocal leaks
         wide = widened(memory, len(intervals), depth)
         moments = Moments(charges, wide, n_blocks)
         # Once seen, it holds: a refined phase can make up harmonics that the stimulus lacks.
-        lacks_harmonics |= moments.lacks_harmonics
-        if lacks_harmonics:
-            moments.blindness = 1.0
-            memory = memory._replace(n_carried=min(memory.n_carried, _CARRIED_IF_ABSENT))
+        leaks |= moments.leaks
+        if leaks:
+            moments.blindness, moments.leaks = 1.0, True
+            memory = memory._replace(n_carried=min(memory.n_carried, _CARRIED_IF_LEAKY))
 
         def solve(pinned: bool) -> tuple[Selection, RegressionProblem]:
-            is_smooth = smooth and not lacks_harmonics
+            is_smooth = smooth and not leaks
             start = _smooth_curve(moments, memory, pinned) if is_smooth else None
             problem = RegressionProblem(moments, memory, pinned, start)
             return select(problem, grid, n_jobs), problem
 
         fit, problem = solve(bool(zero_at_spike))
-        if zero_at_spike is None and lacks_harmonics:
+        if zero_at_spike is None and leaks:
             pinned = solve(True)  # as real cells are, unless the data say otherwise
             if fit.error.mean() > _UNPINNED * pinned[0].error.mean():
                 fit, problem = pinned

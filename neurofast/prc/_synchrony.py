@@ -20,7 +20,7 @@ _MAX_CYCLES = 10_000
 class NegativeShare(NamedTuple):
     """How much of a phase response curve is a delay; `PhaseResponse.negative_share` returns it.
 
-    Attributes
+    Parameters
     ----------
     share : float
         The area below zero over the whole area between the curve and zero. It is 0 for a curve of
@@ -36,7 +36,7 @@ class NegativeShare(NamedTuple):
 class Interaction(NamedTuple):
     """How two like cells pull on each other's phase; `PhaseResponse.interaction` returns it.
 
-    Attributes
+    Parameters
     ----------
     lags : ndarray of shape (n_lags,)
         How far a cell lags behind its partner, in cycles from 0 up to 1.

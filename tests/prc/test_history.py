@@ -201,3 +201,33 @@ def test_the_kalman_filter_is_the_cholesky_factor_of_the_covariance():
     )
     assert_allclose(white, np.linalg.solve(factor, values), atol=1e-4)
     assert_allclose(variances, factor.diagonal() ** 2, rtol=1e-4)
+
+
+def test_strong_pulses_warn():
+    stimulus = 250.0 * (np.arange(40_000) % 263 == 100)
+    with pytest.warns(UserWarning, match="pulses are too strong"):
+        PhaseResponse(n_bootstrap=0).fit(stimulus, spikes(stimulus), DT)
+
+
+@pytest.mark.parametrize("cycles", [4.8, 30])
+def test_drift_is_not_taken_for_a_lasting_shift(cycles):
+    stimulus = noise(1200)
+    times = spikes(stimulus, inherited=0, speed=lambda k: 1 + 0.12 * np.sin(k / cycles))
+    fit = PhaseResponse(n_bootstrap=0).fit(stimulus, times, DT)
+    assert error(fit.predict(PHASE, kind="lasting"), truth("first")) < 0.1
+    assert cycles < fit.drift_scale_ < 10 * cycles
+
+
+def test_a_cell_that_speeds_itself_up():
+    stimulus = noise(1200, seed=1)
+    fit = PhaseResponse(n_bootstrap=0).fit(stimulus, spikes(stimulus, inherited=0.4), DT)
+    assert error(fit.predict(PHASE, kind="lasting"), truth("lasting", inherited=0.4)) < 0.12
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_unsettled_start_of_each_sweep_is_left_out():
+    stimuli = [noise(36, seed) for seed in range(30)]
+    times = [spikes(s, seed=k, speed=lambda n: 1 + 1.5 * 0.4**n) for k, s in enumerate(stimuli)]
+    fit = PhaseResponse(n_bootstrap=0).fit(stimuli, times, DT)
+    assert fit.n_excluded_ in (30, 60)
+    assert error(fit.predict(PHASE), truth("first")) < 0.12
