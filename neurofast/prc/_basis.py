@@ -122,7 +122,7 @@ def shapes(n_harmonics: int, zero_at_spike: bool) -> FloatArray:
 
 
 def pinning(n_harmonics: int) -> FloatArray:
-    """Brings a curve in `full_basis` to 0 at the spike, by the narrowest notch that does not ring."""
+    """Brings a curve to 0 at the spike, with the narrowest notch that does not ring."""
     k, series = np.arange(1, n_harmonics + 1), to_fourier(n_harmonics)
     notch = np.concatenate([[0.5], np.cos(np.pi * k / (2 * n_harmonics + 2)) ** 2, 0 * k])
     series = series - np.outer(notch / notch.sum(), series[: n_harmonics + 1].sum(axis=0))
@@ -133,7 +133,8 @@ def projection(phase: FloatArray, n_harmonics: int, most: int) -> FloatArray:
     """[function of `full_basis`, phase] least squares, without the harmonics above `most`."""
     basis = full_basis(phase, n_harmonics)
     basis[:, 1:-N_LEGENDRE] *= np.tile(np.arange(n_harmonics) < most, 2)
-    return np.linalg.solve(basis.T @ basis + 1e-6 * np.eye(basis.shape[1]), basis.T)
+    gram = basis.T @ basis + 1e-6 * np.eye(basis.shape[1])
+    return np.asarray(np.linalg.solve(gram, basis.T), np.float64)
 
 
 def checked_harmonics(n_harmonics: int) -> int:

@@ -11,7 +11,7 @@ from neurofast.lasso._moments import MomentLassos
 
 GAP = 1e-8  # of each solve, as a share of the mean square of its data
 _LAM_SHARES = np.geomspace(1, 1e-6, 61)
-_CENTRED_LAMS = 21  # of those: what a smooth curve leaves spans two decades at most
+_CENTRED_LAMS = 21  # of those, for the little that a smooth curve leaves
 _REFITS = 25  # whose moments are in memory at once
 _BOOTSTRAP_LAM = 0.25  # at the full λ, replicates would share the fit's shrinkage and hide it
 

@@ -108,7 +108,7 @@ class SmoothCurve:
         lift[free] = -np.linalg.lstsq(total[np.ix_(free, free)], total[np.ix_(free, own)])[0]
         reduced, n_rows = lift.T @ total @ lift, max(n_rows - len(free), 1)
         # In units where the strongest charge and the response have a sum of squares of 1.
-        power, squares = max(reduced.diagonal()[:-1].max(), 1e-300), max(reduced[-1, -1], 1e-300)
+        power, squares = np.maximum([reduced.diagonal()[:-1].max(), reduced[-1, -1]], 1e-300)
         gram, b = reduced[:-1, :-1] / power, reduced[:-1, -1] / (power**0.5 * squares**0.5)
 
         steady = gram + _ROUNDING * np.eye(len(b))
@@ -149,10 +149,10 @@ def shrunk_terms(sums: FloatArray, n_rows: float, n_free: int, across: FloatArra
     """
     slopes = np.linalg.lstsq(sums[:n_free, :n_free], sums[:n_free, n_free:])[0]
     reduced = sums[n_free:, n_free:] - sums[n_free:, :n_free] @ slopes
-    power, squares = max(reduced.diagonal()[:-1].max(), 1e-300), max(reduced[-1, -1], 1e-300)
+    power, squares = np.maximum([reduced.diagonal()[:-1].max(), reduced[-1, -1]], 1e-300)
     gram, b = reduced[:-1, :-1] / power, reduced[:-1, -1] / (power**0.5 * squares**0.5)
     features = np.array([np.diag(ratio ** np.arange(len(b))) for ratio in (0.2, 0.4, 0.7, 1)])
-    others = np.eye(len(b)) - np.outer(across, across) / max(across @ across, 1e-300)
+    others = np.eye(len(b)) - np.outer(across, across) / max(float(across @ across), 1e-300)
     priors = [
         (np.zeros(len(features)), others @ features),
         (np.full(len(features), -1.0), features),

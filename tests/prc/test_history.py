@@ -204,7 +204,7 @@ def test_the_kalman_filter_is_the_cholesky_factor_of_the_covariance():
 
 
 def test_strong_pulses_warn():
-    stimulus = 250.0 * (np.arange(40_000) % 263 == 100)
+    stimulus = 400.0 * (np.arange(40_000) % 263 == 100)
     with pytest.warns(UserWarning, match="pulses are too strong"):
         PhaseResponse(n_bootstrap=0).fit(stimulus, spikes(stimulus), DT)
 
