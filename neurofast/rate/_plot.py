@@ -50,11 +50,16 @@ class RescalingView(NamedTuple):
 
 def plot_rate(fit: RateView, test: RescalingView, spikes: SpikeTrains) -> "Figure":
     figure = new_figure(11, 5.5)
+    figure.set_layout_engine("none")  # fitting the margins would double the time to draw
     axes = figure.subplot_mosaic(
         [["spikes", "test"], ["rate", "test"], ["rate", "energy"], ["states", "energy"]],
         width_ratios=[3.4, 1],
         height_ratios=[1, 1.5, 1.3, 1.2],
+        gridspec_kw={"left": 0.11, "right": 0.985, "bottom": 0.09, "top": 0.94, "wspace": 0.17},
     )
+    for name, shift in (("test", 0.05), ("energy", 0)):
+        box = axes[name].get_position()
+        axes[name].set_position((box.x0, box.y0 + shift, box.width, box.height - 0.05))
     for name in ("spikes", "rate"):
         axes[name].sharex(axes["states"])
         axes[name].tick_params(labelbottom=False)

@@ -91,7 +91,7 @@ def test_many_units_give_one_warning_and_keep_their_own_diagnosis():
     assert together.slow_rate_.shape == together.rate_.shape
 
 
-def test_clusters_do_not_reach_across_a_gap():
+def test_a_gap_gets_no_bins_and_no_clusters():
     times = up_states(100, np.random.default_rng(0))[0]
     spikes = nf.SpikeTrains([times + 900 * (times > 50)], epochs=[[0, 50], [950, 1000]])
     fit = SwitchingRate().fit(spikes)

@@ -96,8 +96,13 @@ def _draw_rate(axes: "Axes", fit: PSTHView, unit: int, colours: list[str]) -> No
             axes.axvline(latency, color=colour, linewidth=0.8, linestyle=":")
     if len(colours) <= _MOST_NAMED:
         # Labels are set afterwards: Matplotlib drops those that start with an underscore.
-        legend = axes.legend(lines, ["-"] * len(lines), loc="best", fontsize="small", frameon=False)
+        legend = axes.legend(lines, ["-"] * len(lines), loc="upper right", fontsize="small", frameon=False)
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set_text(label)
     axes.axvline(0, color="0.5", linewidth=0.6)
-    axes.set(xlabel="time from event (s)", ylabel="rate (Hz)", xlim=fit.window, ylim=(0, None))
+    # A band's spike must not flatten the rate, and the legend needs room above it.
+    seen = fit.n_observed > 0
+    upper, peak = fit.rate_band[unit, :, 1][seen], fit.rate[unit][seen].max(initial=0)
+    top = min(upper.max(initial=0), max(1.3 * peak, np.median(upper) if upper.size else 0))
+    top *= 1.05 + 0.13 * len(colours) * (len(colours) <= _MOST_NAMED)
+    axes.set(xlabel="time from event (s)", ylabel="rate (Hz)", xlim=fit.window, ylim=(0, top or 1))
