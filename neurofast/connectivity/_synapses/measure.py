@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurofast._core.checks import FloatArray, IntArray
-from neurofast.connectivity._synapses._counts import count_pair
+from neurofast.connectivity._synapses._counts import count_pair, count_z
 from neurofast.connectivity._synapses.artefacts import signed_deviance
 from neurofast.connectivity._synapses.lags import Lags
 from neurofast.connectivity._synapses.pair_model import PairModel, Pairs
@@ -44,7 +44,7 @@ def measure(model: PairModel, pair: Pairs, shape: FloatArray, chosen: IntArray) 
     sign, posterior = 1 - 2 * side, shape[:, side] + 1e-300
     posterior = _main_mode(posterior, shapes.timing)
     profile = np.maximum(posterior @ shapes.forward, 0) * (seen & (lags.centres > 0)) + 1e-300
-    area = np.cumsum(profile * lags.widths)
+    area = (profile * lags.widths).cumsum()
     window = (area > _TAIL * area[-1]) & (area - profile * lags.widths < (1 - _TAIL) * area[-1])
     window = _joined(window & seen, pair.towers[0] & (sign > 0))
     if (window & pair.towers[0]).any():
@@ -76,7 +76,7 @@ def measure(model: PairModel, pair: Pairs, shape: FloatArray, chosen: IntArray) 
     counted = float((counts - baseline)[window].sum())
     curve = profile * lags.widths / area[-1] * counted / in_window
     excess = counted / max(in_window, 1 - 2 * _TAIL)
-    core_z = float(sign * signed_deviance(counts[core].sum(), baseline[core].sum()))
+    core_z = sign * count_z(counts[core].sum(), baseline[core].sum())
     if core_z > _SHARP_Z:
         height = sign * (counts - baseline) * window
         if sharp := _half_height(height, lags, width * 3 / core_z):
@@ -103,6 +103,8 @@ def _main_mode(posterior: FloatArray, timing: FloatArray) -> FloatArray:
 
 def _joined(window: NDArray[np.bool_], towers: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """With the runs of towering cells that touch it."""
+    if not towers.any():
+        return window
     runs = np.cumsum(~(window | towers))
     return window | (towers & np.isin(runs, runs[window]))
 
@@ -111,7 +113,7 @@ def _grown(
     window: NDArray[np.bool_], z: FloatArray, seen: NDArray[np.bool_], lags: Lags
 ) -> NDArray[np.bool_]:
     """With the tails that no shape had: neighbours that still stand out."""
-    grown, cells = window.copy(), np.flatnonzero(window)
+    grown, cells = window.copy(), window.nonzero()[0]
     for c, step in ((cells[0] - 1, -1), (cells[-1] + 1, 1)) if cells.size else ():
         while lags.zero < c < z.size - 4 and seen[c] and z[c] > 2.5:
             grown[c], c = True, c + step
@@ -120,27 +122,27 @@ def _grown(
 
 def _half_height(height: FloatArray, lags: Lags, blur: float) -> tuple[float, float, float] | None:
     """The lags at which the smoothed [cell] counts reach half their top, the top, and half."""
-    cells = np.flatnonzero(height)
+    cells = height.nonzero()[0]
     x = np.linspace(lags.edges[cells[0]] - 0.2, lags.edges[cells[-1] + 1] + 0.2, 200)
     spread = np.hypot(np.minimum(blur, 0.4), 0.42 * lags.widths[cells])
     curve = np.exp(-0.5 * ((x[:, None] - lags.centres[cells]) / spread) ** 2) @ (
         height[cells] / spread
     )
     above, top = curve > curve.max() / 2, curve.argmax()
-    runs = np.cumsum(~above)
-    inside = np.flatnonzero(above & (runs == runs[top]))
+    runs = (~above).cumsum()
+    inside = (above & (runs == runs[top])).nonzero()[0]
     return (x[inside[0]], x[top], x[inside[-1]]) if inside.size else None
 
 
 def holds_in_both_halves(source: PairSource, post: int, pre: int, pair: Pairs, peak: Peak) -> bool:
     """Whether each half of the observed time shows the peak by itself, at a one-sided 5%."""
     trains, lags = source.ticks.trains, source.lags
-    early = trains[pre][: np.searchsorted(trains[pre], source.middle)]
+    early = trains[pre][: trains[pre].searchsorted(source.middle)]
     first = count_pair(early, trains[post], lags.cell_of)
     flank = pair.seen[0] & ~peak.window & (np.abs(lags.centres - peak.latency) < 15)
     total = max(pair.counts[0, flank].sum(), 1)
     for counts in (first, pair.counts[0] - first):
         expected = peak.baseline[peak.core].sum() * max(counts[flank].sum(), 0.5) / total
-        if peak.sign * signed_deviance(counts[peak.core].sum(), expected) < _HALF_Z:
+        if peak.sign * count_z(counts[peak.core].sum(), expected) < _HALF_Z:
             return False
     return True

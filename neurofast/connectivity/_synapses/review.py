@@ -9,6 +9,7 @@ from neurofast.connectivity._synapses.artefacts import ONE_CELL
 from neurofast.connectivity._synapses.measure import Peak, holds_in_both_halves, measure
 from neurofast.connectivity._synapses.pair_model import PairModel, Pairs
 from neurofast.connectivity._synapses.rivals import (
+    Echo,
     discounted,
     echo,
     share_explained,
@@ -43,17 +44,18 @@ def review(
 ) -> dict[int, Verdict]:
     """By presynaptic unit. `outputs` are the unit's own likely synapses, by their target."""
     verdicts: dict[int, Verdict] = {}
-    paths: list[tuple[int, Peak]] = []
+    paths: list[tuple[float, Echo]] = []  # by falling effect
     for one in sorted(inputs, key=lambda one: -one.log_factor):
-        strongest = sorted(paths, key=lambda path: -abs(path[1].excess) / source.counts[path[0]])
-        echoes = [echo(source, one.pre, via, peak.curve) for via, peak in strongest[:_MOST_PATHS]]
+        echoes = [path.around(one.pre) for _, path in paths[:_MOST_PATHS]]
         back, reflection = outputs.get(one.pre), np.zeros(source.lags.widths.size)
         if back and back.log_factor > one.log_factor and _echoes(source, back.pre, back.peak):
             reflection = echo(source, one.post, one.post, back.peak.curve)[::-1]
             echoes.append(reflection)
         verdict = verdicts[one.pre] = _judge(source, model, one, echoes, reflection)
         if verdict.log_factor > _CLEAR_LOG_FACTOR and _echoes(source, one.pre, verdict.peak):
-            paths.append((one.pre, verdict.peak))
+            effect = abs(verdict.peak.excess) / source.counts[one.pre]
+            paths.append((effect, Echo(source, one.pre, verdict.peak.curve)))
+            paths.sort(key=lambda path: -path[0])
     return verdicts
 
 
@@ -69,9 +71,9 @@ def _judge(
     reflection: FloatArray,
 ) -> Verdict:
     pair, log_factor, peak, lags = one.pair, one.log_factor, one.peak, source.lags
-    if pair.flags[0] & ONE_CELL or not _agrees(peak):
+    if int(pair.flags[0]) & ONE_CELL or not _agrees(peak):
         return Verdict(-np.inf, peak, False)
-    expected, claimed = np.sum([np.zeros(lags.widths.size), *echoes], axis=0), 0.0
+    expected, claimed = sum(echoes, np.zeros(lags.widths.size)), 0.0
     if echoes:
         claimed = share_explained(expected, peak, pair, lags)
     if claimed > _WORTH_A_REFIT:

@@ -3,12 +3,17 @@
 import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtri
 
 from neurofast._core.checks import FloatArray
+from neurofast.connectivity._synapses._counts import (
+    convolve_into_cells,
+    count_evenly,
+    count_z,
+    strongest_recurrence,
+)
 from neurofast.connectivity._synapses.artefacts import Artefact, signed_deviance
-from neurofast.connectivity._synapses.lags import Lags, even_cells, odd_ticks
+from neurofast.connectivity._synapses.lags import Lags, odd_ticks
 from neurofast.connectivity._synapses.measure import Peak
 from neurofast.connectivity._synapses.pair_model import Pairs
 from neurofast.connectivity._synapses.source import PairSource
@@ -39,23 +44,33 @@ def discounted(log_factor: float, claimed: float) -> float:
 def echo(source: PairSource, pre: int, via: int, curve: FloatArray) -> FloatArray:
     """[cell] the counts around the spikes of `pre` that are due to a synapse from `via`, which
     adds `curve` to its own correlogram. So chains, forks and bursts echo a synapse."""
-    lags = source.lags
-    size = odd_ticks(_ECHO_STEP, lags.tick_ms)
-    step, inside = size * lags.tick_ms, np.flatnonzero(curve)
-    n_kernel = math.ceil(lags.edges[inside[-1] + 1] / step)
-    n = math.ceil(lags.edges[-1] / step) + n_kernel
-    together = source.count(via, pre, even_cells(size, n))
-    if via == pre:
-        together[n] -= source.counts[pre]
-    edges = (np.arange(n_kernel + 2) - 0.5) * step
-    kernel = np.diff(np.interp(edges, lags.edges, np.append(0, curve.cumsum())))
-    counts = np.convolve(together, kernel / source.counts[via])[: together.size]
-    return lags.gather(np.arange(-n, n + 1) * step, counts)
+    return Echo(source, via, curve).around(pre)
+
+
+class Echo:
+    """`echo` of one synapse, for any number of units."""
+
+    def __init__(self, source: PairSource, via: int, curve: FloatArray) -> None:
+        lags, self._trains, self._via = source.lags, source.ticks.trains, via
+        self._size = odd_ticks(_ECHO_STEP, lags.tick_ms)
+        step = self._size * lags.tick_ms
+        n_kernel = math.ceil(lags.edges[curve.nonzero()[0][-1] + 1] / step)
+        self._n = math.ceil(lags.edges[-1] / step) + n_kernel
+        edges = (np.arange(n_kernel + 2) - 0.5) * step
+        cumulative = np.interp(edges, lags.edges, np.concatenate([[0], curve.cumsum()]))
+        self._kernel = (cumulative[1:] - cumulative[:-1]) / source.counts[via]
+        self._edges = lags.edges / step + (self._n + 0.5)
+
+    def around(self, pre: int) -> FloatArray:
+        together = count_evenly(self._trains[pre], self._trains[self._via], self._size, self._n)
+        if pre == self._via:
+            together[self._n] -= self._trains[pre].size
+        return convolve_into_cells(together, self._kernel, self._edges)
 
 
 def share_explained(expected: FloatArray, peak: Peak, pair: Pairs, lags: Lags) -> float:
     """How much of the peak these [cell] counts would make, above their own surroundings."""
-    cells = np.flatnonzero(peak.core)
+    cells = peak.core.nonzero()[0]
     first, last = lags.edges[cells[0]], lags.edges[cells[-1] + 1]
     distance = np.maximum(first - lags.centres, lags.centres - last)
     around = (distance > (last - first) / 2) & (distance < max(6, 2 * (last - first)))
@@ -71,24 +86,18 @@ def share_recurring(source: PairSource, post: int, pre: int, peak: Peak) -> floa
     size = odd_ticks(width / 3, lags.tick_ms)
     step = size * lags.tick_ms
     n, box = math.ceil(_RECURRENCE_REACH / step), max(round(width / step), 1)
-    counts = source.count(post, pre, even_cells(size, n))
     wide = 2 * round(max(3 * width, 6) / step) + 1
-    inside = box * uniform_filter1d(counts, box)
-    around = (wide * uniform_filter1d(counts, wide) - inside + 1) * box / (wide - box)
-    z = peak.sign * signed_deviance(np.maximum(inside, 0), around) * math.sqrt(1 - box / wide)
-    nearest = max(_NEAREST_RECURRENCE, 3 * width)
     # Recurrences stand in pairs, equally far before and after the peak.
-    centre = n + round(peak.latency / step)
-    reach = np.arange(math.ceil(nearest / step), 2 * n - centre - wide)
-    if not reach.size:
+    centre = n + round(max(peak.latency, 0) / step)
+    nearest = math.ceil(max(_NEAREST_RECURRENCE, 3 * width) / step)
+    n_distances = 2 * n - centre - wide - nearest
+    if n_distances <= 0:
         return 0.0
-    before, after = centre - reach, centre + reach
-    weaker = np.minimum(z[before], z[after])
-    best = weaker.argmax()
-    if weaker[best] < -ndtri(math.sqrt(0.005 * box / reach.size)):
+    counts = count_evenly(source.ticks.trains[pre], source.ticks.trains[post], size, n)
+    z, excess = strongest_recurrence(counts, centre, nearest, box, wide, peak.sign)
+    if z < -ndtri(math.sqrt(0.005 * box / n_distances)):
         return 0.0
-    excess = (inside - around)[[before[best], after[best]]]
-    share = float(excess.mean() / peak.core_excess)
+    share = excess / peak.core_excess
     # A lesser rhythm is the baseline's business.
     return share if share > _LEAST_RECURRENCE else 0.0
 
@@ -98,6 +107,8 @@ def share_shadowed(reflection: FloatArray, peak: Peak, lags: Lags) -> float:
 
     That is only roughly the [cell] `reflection`, as not every spike is equally likely to evoke one.
     """
+    if not reflection.any():
+        return 0.0
     usual = np.median(reflection / lags.widths) * (lags.widths @ peak.core)
     return float(
         _SHADOW * max(abs(reflection[peak.core].sum()), abs(usual)) / abs(peak.core_excess)
@@ -109,9 +120,11 @@ def share_of_slope(pair: Pairs, peak: Peak, lags: Lags) -> float:
 
     Inhibition passes, so the counts must climb out of it.
     """
-    end = lags.edges[np.flatnonzero(peak.core)[-1] + 1]
+    if peak.sign > 0 or not int(pair.flags[0]) & Artefact.SYNCHRONY:
+        return 0.0
+    end = lags.edges[peak.core.nonzero()[0][-1] + 1]
     later = pair.seen[0] & (lags.centres > end) & (lags.centres < end + _SETTLING)
-    if peak.sign > 0 or not pair.flags[0] & Artefact.SYNCHRONY or not later.any():
+    if not later.any():
         return 0.0
     shape = lags.widths * np.exp(pair.drive[0])
     reference = (1 + _SLOPE) * (pair.counts[0] @ later) * (shape @ peak.core) / (shape @ later)
@@ -120,7 +133,7 @@ def share_of_slope(pair: Pairs, peak: Peak, lags: Lags) -> float:
 
 def share_of_centre(pair: Pairs, peak: Peak, lags: Lags) -> float:
     """Synchrony and a sorter's errors show on both sides of zero, or at the rim of the centre."""
-    flags, seen, counts = pair.flags[0], pair.seen[0], pair.counts[0]
+    flags, seen, counts = int(pair.flags[0]), pair.seen[0], pair.counts[0]
     if not flags & (Artefact.LOCKOUT | Artefact.SYNCHRONY):
         return 0.0
     if flags & Artefact.SYNCHRONY and peak.latency < _SYNCHRONOUS_LAGS:
@@ -148,6 +161,6 @@ def _share_mirrored(pair: Pairs, peak: Peak) -> float:
     # The baseline there may hold the mirror image itself, as a synapse the other way.
     sides = peak.baseline[mirror].sum(), peak.baseline[::-1][mirror].sum()
     observed, expected = counts[mirror].sum(), min(sides) if peak.sign > 0 else max(sides)
-    if peak.sign * signed_deviance(observed, expected) < 3:
+    if peak.sign * count_z(observed, expected) < 3:
         return 0.0
     return float((observed - expected) / peak.core_excess)

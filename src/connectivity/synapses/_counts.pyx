@@ -7,6 +7,9 @@ from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
 
+include "differences.pxi"
+include "curves.pxi"
+
 
 cdef int64_t reach_of(const int32_t[::1] cell_of) except -1:
     cdef int64_t last = cell_of.shape[0] - 1
@@ -17,23 +20,47 @@ cdef int64_t reach_of(const int32_t[::1] cell_of) except -1:
 
 def count_pair(const int64_t[::1] pre, const int64_t[::1] post, const int32_t[::1] cell_of):
     """[cell] counts of post - pre, for sorted ticks."""
-    cdef int64_t reach = reach_of(cell_of), k, s, at, first = 0, sign = 1
+    cdef int64_t k, size, reach = reach_of(cell_of)
     result = np.zeros(cell_of[2 * reach] + 1)
     cdef double[::1] counts = result
-    if pre.shape[0] > post.shape[0]:
-        pre, post, sign = post, pre, -1
-    cdef int64_t n = post.shape[0]
+    cdef Walk walk = start_walk(pre, post, reach)
+    cdef int64_t batch[BATCH + BLOCK]
     with nogil:
-        for k in range(pre.shape[0]):
-            at = pre[k]
-            while first + 8 < n and post[first + 8] < at - reach:
-                first += 8
-            while first < n and post[first] < at - reach:
-                first += 1
-            s = first
-            while s < n and post[s] <= at + reach:
-                counts[cell_of[reach + sign * (post[s] - at)]] += 1
-                s += 1
+        while size := next_batch(&walk, batch):
+            for k in range(size):
+                counts[cell_of[reach + walk.sign * batch[k]]] += 1
+    return result
+
+
+def count_evenly(const int64_t[::1] pre, const int64_t[::1] post, int64_t ticks, int64_t n):
+    """The same in 2 n + 1 cells of an odd number of `ticks`."""
+    if ticks < 1 or ticks % 2 == 0 or n < 0:
+        raise ValueError("Cells must hold an odd number of ticks.")
+    cdef int64_t k, size, reach = n * ticks + ticks // 2
+    result = np.zeros(2 * n + 1)
+    cdef double[::1] counts = result
+    cdef double inverse = 1.0 / ticks, shift = (reach + 0.5) / ticks
+    cdef Walk walk = start_walk(pre, post, reach)
+    cdef int64_t batch[BATCH + BLOCK]
+    inverse *= walk.sign
+    with nogil:
+        while size := next_batch(&walk, batch):
+            for k in range(size):
+                counts[<int64_t>(batch[k] * inverse + shift)] += 1
+    return result
+
+
+cdef object lower_bounds(const int64_t[::1] stream, const int64_t[::1] keys):
+    """searchsorted, with many searches in step so that their cache misses overlap."""
+    result = np.zeros(keys.shape[0], np.int64)
+    cdef int64_t[::1] found = result
+    cdef int64_t k, half, length = stream.shape[0]
+    with nogil:
+        while length:
+            half = (length + 1) // 2
+            for k in range(keys.shape[0]):
+                found[k] += half * (stream[found[k] + half - 1] < keys[k])
+            length -= half
     return result
 
 
@@ -46,7 +73,7 @@ def count_inputs(
     result = np.zeros((n_units, n_cells), np.int32)
     cdef int32_t[:, ::1] table = result
     cdef int32_t* counts = &table[0, 0]
-    cdef const int64_t[::1] firsts = np.searchsorted(stream, np.subtract(post, reach) << shift)
+    cdef const int64_t[::1] firsts = lower_bounds(stream, np.subtract(post, reach) << shift)
     cdef int64_t k, s, key, last, end, mask = (<int64_t>1 << shift) - 1, n = stream.shape[0]
     with nogil:
         for k in range(post.shape[0]):
