@@ -27,6 +27,7 @@ SCALES: FloatArray = 5.0 ** np.arange(-8.0, 4)  # variances of the fastest weigh
 SLOPES = np.array([2.0, 1.0, 0.0])  # a profile's variances fall as tau to minus this power
 _PILOT_PAIRS, _LEAST_PILOT = 8192, 24  # the shares are learnt from this many pairs, and units
 _PILOT_ROUNDS, _ROUNDS, _EM_ITERATIONS = 3, 2, 60
+_LINEAR_VARIANCE = 0.5
 _EXCLUDED = 1e12  # a precision that keeps weights at zero
 
 
@@ -157,7 +158,10 @@ def starts(
         for _ in range(_ROUNDS):
             model.weigh()
             model.shrink(prior.shares)
-        weights = np.zeros(design.shape)
+        weights = model.weights()
+        weights *= grid.step_fractions(0 * weights, 2 * weights)[:, None]
+        # The linear model saves a pass, unless the log rate would vary too much for it to hold.
+        weights *= np.vdot(weights, row) < _LINEAR_VARIANCE * counts[unit]
         weights[unit], model.precision[unit] = own
         found.append(Start(Gaussian(model.precision), weights))
     return found
