@@ -29,10 +29,13 @@ _EM_ROUNDS, _EM_ITERATIONS = 3, 40
 _REMEASURE_EVERY = 16
 # Without a `tol`, a fit ends with the first step that promises less than this share of what the
 # likelihood has gained so far. Its size lies within these bounds all the same.
-_NEGLIGIBLE_GAIN, _LAST_STEP = 1e-4, (1e-3, 0.1)
+_NEGLIGIBLE_GAIN, _LAST_STEP = 1e-4, (1e-3, 0.2)
 # Held-out likelihood moves with the first power of what is left, at random, and that averages out
 # only over many spikes. With fewer than these, the share shrinks in proportion.
 _MANY_SPIKES = 500_000
+# Sparse, bursting units converge last and add least. So a unit is held only to what the average one
+# would gain at these nats a spike, if that is no more than this many times its own gain.
+_USUAL_GAIN, _MOST_LENIENCE = 0.5, 10
 
 
 @dataclass(frozen=True)
@@ -132,8 +135,9 @@ class UnitSolver:
     def _tol(self) -> float:
         if self._settings.tol is not None:
             return self._settings.tol
-        share = _NEGLIGIBLE_GAIN * min(self._design.events.bins.size / _MANY_SPIKES, 1)
-        negligible = share * max(-self._point.loss, 0)
+        events, gain = self._design.events, max(-self._point.loss, 0)
+        usual = min(_USUAL_GAIN * events.bins.size / events.n_units, _MOST_LENIENCE * gain)
+        negligible = _NEGLIGIBLE_GAIN * min(events.bins.size / _MANY_SPIKES, 1) * max(gain, usual)
         size = math.sqrt(2 * negligible / self._point.weights.size)
         return min(max(size, _LAST_STEP[0]), _LAST_STEP[1])
 

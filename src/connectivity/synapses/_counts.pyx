@@ -23,12 +23,12 @@ def count_pair(const int64_t[::1] pre, const int64_t[::1] post, const int32_t[::
     cdef int64_t k, size, reach = reach_of(cell_of)
     result = np.zeros(cell_of[2 * reach] + 1)
     cdef double[::1] counts = result
-    cdef Walk walk = start_walk(pre, post, reach)
-    cdef int64_t batch[BATCH + BLOCK]
+    cdef Walk walk = Walk(pre, post, reach)
+    cdef int64_t sign = walk.sign
     with nogil:
-        while size := next_batch(&walk, batch):
+        while size := walk.advance():
             for k in range(size):
-                counts[cell_of[reach + walk.sign * batch[k]]] += 1
+                counts[cell_of[reach + sign * (walk.batch[k] - reach)]] += 1
     return result
 
 
@@ -39,14 +39,13 @@ def count_evenly(const int64_t[::1] pre, const int64_t[::1] post, int64_t ticks,
     cdef int64_t k, size, reach = n * ticks + ticks // 2
     result = np.zeros(2 * n + 1)
     cdef double[::1] counts = result
-    cdef double inverse = 1.0 / ticks, shift = (reach + 0.5) / ticks
-    cdef Walk walk = start_walk(pre, post, reach)
-    cdef int64_t batch[BATCH + BLOCK]
-    inverse *= walk.sign
+    cdef Walk walk = Walk(pre, post, reach)
+    cdef double slope = <double>walk.sign / ticks
+    cdef double shift = ((1 - walk.sign) * reach + 0.5) / ticks
     with nogil:
-        while size := next_batch(&walk, batch):
+        while size := walk.advance():
             for k in range(size):
-                counts[<int64_t>(batch[k] * inverse + shift)] += 1
+                counts[<int64_t>(walk.batch[k] * slope + shift)] += 1
     return result
 
 

@@ -18,7 +18,7 @@ cdef class Atoms:
     cdef const nf_score_kernel* kernel
     cdef int64_t size, n_cells, n_blocks
     cdef const double[:, :, ::1] blocks
-    cdef const int64_t[::1] first_cell
+    cdef const int64_t[:, ::1] spans
     cdef double[:, ::1] weights, buffers
     cdef double[::1] inflation
     cdef const double[::1] precisions
@@ -36,7 +36,9 @@ cdef class Atoms:
         padded = np.zeros((room, self.n_cells))
         padded[:self.size] = atoms
         blocks = padded.reshape(self.n_blocks, NF_ATOM_BLOCK, self.n_cells).transpose(0, 2, 1)
-        self.blocks, self.first_cell = blocks.copy(), blocks.any(axis=2).argmax(axis=1)
+        self.blocks, used, cells = blocks.copy(), padded != 0, np.arange(self.n_cells)
+        first, end = np.where(used, cells, self.n_cells), np.where(used, cells + 1, 0)
+        self.spans = np.column_stack([first.min(axis=1), end.max(axis=1)]).astype(np.int64)
         signs = np.zeros((2, room))
         signs[:, :self.size] = np.transpose(weights)
         self.weights, self.buffers, self.inflation = signs, np.zeros((7, room)), np.ones(room)
@@ -58,7 +60,7 @@ cdef class Atoms:
         )
         cdef int64_t a
         self.kernel.project(
-            &fitted, self.n_blocks, &self.blocks[0, 0, 0], &self.first_cell[0], &self.sums
+            &fitted, self.n_blocks, &self.blocks[0, 0, 0], &self.spans[0, 0], &self.sums
         )
         for a in range(self.size):
             self.sums.variance[a] += self.precisions[a]

@@ -35,7 +35,9 @@ def convolve_into_cells(
 
 cdef inline double signed_deviance(double observed, double expected) noexcept nogil:
     expected = max(expected, 1e-9)
-    cdef double half = expected - observed + (observed * log(observed / expected) if observed else 0)
+    cdef double half = expected - observed
+    if observed:
+        half += observed * log(observed / expected)
     return sqrt(max(2 * half, 0)) * (1 if observed > expected else -1)
 
 
@@ -63,7 +65,7 @@ def strongest_recurrence(
     cdef double* cumulative = &sums[0]
     cdef double inside[2]
     cdef double around[2]
-    cdef double z, best = -INFINITY, excess = 0, ratio = <double>box / (wide - box)
+    cdef double z, weaker, best = -INFINITY, excess = 0, ratio = <double>box / (wide - box)
     with nogil:
         for k in range(n):
             cumulative[k + 1] = cumulative[k] + counts[k]
@@ -72,7 +74,8 @@ def strongest_recurrence(
                 at = centre + (2 * side - 1) * k
                 inside[side] = box_sum(cumulative, at, box)
                 around[side] = (box_sum(cumulative, at, wide) - inside[side] + 1) * ratio
-            if best >= 0 and min(sign * (inside[0] - around[0]), sign * (inside[1] - around[1])) < 0:
+            weaker = min(sign * (inside[0] - around[0]), sign * (inside[1] - around[1]))
+            if weaker < 0 <= best:
                 continue
             z = min(
                 sign * signed_deviance(inside[0], around[0]),

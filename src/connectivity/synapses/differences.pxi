@@ -3,59 +3,66 @@
 # How many spikes of one train lie around a spike of the other is a coin toss to the branch
 # predictor. So candidates are taken in blocks, and only their number depends on the comparisons.
 
+from libc.stdint cimport uint64_t
+
 cdef enum:
     BATCH = 1024
-    SKIP = 8
     BLOCK = 4
+    SKIP = 8
 
 
-cdef struct Walk:
-    const int64_t* sparse
-    const int64_t* dense
-    int64_t n_sparse, n_dense, reach
-    int64_t sign  # that turns dense - sparse into post - pre
-    int64_t k, first, s  # the sparse spike; the first dense one in its reach; the next, or -1
+cdef class Walk:
+    """Visits each spike of the sparser train, and the other's spikes around it."""
 
+    cdef const int64_t[::1] sparse, dense
+    cdef int64_t[::1] firsts  # for each sparse spike, a dense one at or before its reach begins
+    cdef int64_t reach, k
+    cdef int64_t sign  # that turns dense - sparse into post - pre
+    cdef int64_t batch[BATCH + BLOCK]
 
-cdef Walk start_walk(const int64_t[::1] pre, const int64_t[::1] post, int64_t reach) noexcept:
-    if pre.shape[0] > post.shape[0]:
-        return Walk(&post[0], &pre[0], post.shape[0], pre.shape[0], reach, -1, 0, 0, -1)
-    return Walk(&pre[0], &post[0], pre.shape[0], post.shape[0], reach, 1, 0, 0, -1)
+    def __init__(self, const int64_t[::1] pre, const int64_t[::1] post, int64_t reach):
+        self.sparse, self.dense, self.reach, self.sign = pre, post, reach, 1
+        if pre.shape[0] > post.shape[0]:
+            self.sparse, self.dense, self.sign = post, pre, -1
+        self.firsts = np.empty(self.sparse.shape[0] + 1, np.int64)
+        with nogil:
+            self.search()
 
-
-cdef int64_t next_batch(Walk* walk, int64_t* out) noexcept nogil:
-    """Write up to BATCH + BLOCK values of dense - sparse. Returns how many; 0 at the end."""
-    cdef const int64_t* dense = walk.dense
-    cdef int64_t k = walk.k, first = walk.first, s = walk.s, n = walk.n_dense, reach = walk.reach
-    cdef int64_t j, at, low, inside, size = 0
-    while k < walk.n_sparse and size < BATCH:
-        at = walk.sparse[k]
-        if s < 0:
-            low = at - reach
+    cdef void search(self) noexcept nogil:
+        cdef const int64_t* dense = &self.dense[0]
+        cdef int64_t j, k, low, passed, first = 0, n = self.dense.shape[0]
+        for k in range(self.sparse.shape[0]):
+            low, passed = self.sparse[k] - self.reach, 0
             while first + SKIP < n and dense[first + SKIP] < low:
                 first += SKIP
             if first + SKIP < n:
-                inside = 0
                 for j in range(SKIP):
-                    inside += dense[first + j] < low
-                first += inside
+                    passed += dense[first + j] < low
+            first += passed
+            self.firsts[k] = first
+
+    cdef int64_t advance(self) noexcept nogil:
+        """Fill `batch` with values of dense - sparse + reach. Returns how many; 0 at the end."""
+        cdef const int64_t* dense = &self.dense[0]
+        cdef const int64_t* sparse = &self.sparse[0]
+        cdef int64_t* firsts = &self.firsts[0]
+        cdef int64_t* out = self.batch
+        cdef int64_t k = self.k, n = self.dense.shape[0], n_sparse = self.sparse.shape[0]
+        cdef int64_t j, s, low, lag = 0, size = 0, reach = self.reach
+        cdef uint64_t widest = 2 * reach
+        while k < n_sparse and size < BATCH:
+            s, low = firsts[k], sparse[k] - reach
+            if s + BLOCK <= n:
+                for j in range(BLOCK):
+                    lag = out[size] = dense[s + j] - low
+                    size += <uint64_t>lag <= widest
+                if lag <= <int64_t>widest:
+                    firsts[k] = s + BLOCK
+                    continue
             else:
-                while first < n and dense[first] < low:
-                    first += 1
-            s = first
-        if s + BLOCK <= n:
-            inside = 0
-            for j in range(BLOCK):
-                out[size + j] = dense[s + j] - at
-                inside += dense[s + j] - at <= reach
-            size += inside
-            if inside == BLOCK:
-                s += BLOCK
-                continue
-        else:
-            while s < n and dense[s] - at <= reach:
-                out[size] = dense[s] - at
-                size, s = size + 1, s + 1
-        k, s = k + 1, -1
-    walk.k, walk.first, walk.s = k, first, s
-    return size
+                for j in range(s, n):
+                    lag = out[size] = dense[j] - low
+                    size += <uint64_t>lag <= widest
+            k += 1
+        self.k = k
+        return size

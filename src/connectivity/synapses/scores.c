@@ -6,13 +6,18 @@
 /* Below this share of its own variance, the fit already spans an atom. */
 #define SPANNED 1e-3
 
-static void project_vector(const nf_fit *fit, const double *atoms, int64_t first, int64_t at,
-                           const nf_sums *sums)
+/* What the cells from one on add to `taken` once an atom has ended: the recurrence runs on without
+ * input, so that is xx x^2 + 2 xy x y + yy y^2 in its last two values. */
+typedef struct {
+    double xx, xy, yy;
+} tail;
+
+static void project_vector(const nf_fit *fit, const double *atoms, int64_t first, int64_t end,
+                           const tail *rest, int64_t at, const nf_sums *sums)
 {
-    const int64_t n = fit->n_cells;
     vec score = splat(0), mass = score, second = score, third = score, taken = score;
     vec last = score, before_last = score;
-    for (int64_t c = first; c < n; c++) {
+    for (int64_t c = first; c < end; c++) {
         const vec a = AT(atoms, c * NF_ATOM_BLOCK), counts = fit->mean[c] * a;
         const vec solved = counts - fit->band2[c] * before_last - fit->band1[c] * last;
         before_last = last, last = solved;
@@ -20,23 +25,41 @@ static void project_vector(const nf_fit *fit, const double *atoms, int64_t first
         score += fit->residual[c] * a;
         mass += counts, second += counts * a, third += counts * a * a;
     }
+    taken += last * (rest->xx * last + 2 * rest->xy * before_last)
+        + rest->yy * before_last * before_last;
     for (int64_t e = 0; e < fit->n_extras; e++) {
-        vec overlap = splat(0);
-        for (int64_t c = first; c < n; c++)
-            overlap += fit->extras[e * n + c] * AT(atoms, c * NF_ATOM_BLOCK);
-        taken += overlap * overlap;
+        const double *extra = fit->extras + e * fit->n_cells;
+        vec even = splat(0), odd = even;
+        int64_t c = first;
+        for (; c + 1 < end; c += 2) {
+            even += extra[c] * AT(atoms, c * NF_ATOM_BLOCK);
+            odd += extra[c + 1] * AT(atoms, (c + 1) * NF_ATOM_BLOCK);
+        }
+        if (c < end)
+            even += extra[c] * AT(atoms, c * NF_ATOM_BLOCK);
+        taken += (even + odd) * (even + odd);
     }
     AT(sums->score, at) = score, AT(sums->variance, at) = second - taken;
     AT(sums->mass, at) = mass, AT(sums->second, at) = second, AT(sums->third, at) = third;
 }
 
-static void project(const nf_fit *fit, int64_t n_blocks, const double *atoms,
-                    const int64_t *first_cell, const nf_sums *sums)
+static void project(const nf_fit *fit, int64_t n_blocks, const double *atoms, const int64_t *spans,
+                    const nf_sums *sums)
 {
-    for (int64_t block = 0; block < n_blocks; block++)
-        for (int64_t lane = 0; lane < NF_ATOM_BLOCK; lane += LANES)
-            project_vector(fit, atoms + block * fit->n_cells * NF_ATOM_BLOCK + lane,
-                           first_cell[block], block * NF_ATOM_BLOCK + lane, sums);
+    const int64_t n = fit->n_cells;
+    tail tails[n + 1], t = tails[n] = (tail){0, 0, 0};
+    for (int64_t c = n - 1; c >= 0; c--) {
+        const double near = fit->band1[c], far = fit->band2[c], own = fit->inverse_pivot[c] + t.xx;
+        tails[c] = t = (tail){own * (near * near) + (t.yy - 2 * near * t.xy),
+                              own * (near * far) - far * t.xy, own * (far * far)};
+    }
+    for (int64_t at = 0; at < n_blocks * NF_ATOM_BLOCK; at += LANES) {
+        int64_t first = n, end = 0;
+        for (const int64_t *span = spans + 2 * at; span < spans + 2 * (at + LANES); span += 2)
+            first = smaller(first, span[0]), end = span[1] > end ? span[1] : end;
+        const int64_t lane = at % NF_ATOM_BLOCK;
+        project_vector(fit, atoms + (at - lane) * n + lane, first, end, tails + end, at, sums);
+    }
 }
 
 /* A score is taken for a Poisson count with the same variance and skewness. */

@@ -33,9 +33,9 @@ typedef struct {
 enum { NF_ATOM_BLOCK = 16, NF_MAX_EXTRAS = 5 };
 
 typedef struct {
-    /* atoms[block, cell, NF_ATOM_BLOCK] are zero before first_cell[block]. */
+    /* atoms[block, cell, NF_ATOM_BLOCK] are zero outside spans[atom][first, end]. */
     void (*project)(const nf_fit *fit, int64_t n_blocks, const double *atoms,
-                    const int64_t *first_cell, const nf_sums *sums);
+                    const int64_t *spans, const nf_sums *sums);
 
     /* Each atom's deviance q, and terms = weight q exp((q - *largest) / 2) / (q + spread)^2.
      * Returns the sum of the terms. */

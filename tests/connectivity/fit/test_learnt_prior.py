@@ -92,7 +92,7 @@ def test_it_predicts_as_well_as_ard_and_the_best_ridge(halves, default):
 def test_stopping_early_costs_a_thousandth_of_the_gain(halves, default):
     tight = glm(tol=1e-4).fit(halves[0])
     assert default.score(halves[1]) > 0.999 * tight.score(halves[1])
-    assert tight.n_iter_.sum() > 1.5 * default.n_iter_.sum()
+    assert np.all((tight.n_iter_ > default.n_iter_)[halves[0].counts > 0])
 
 
 def test_a_burst_beyond_any_fitted_one_does_not_run_away(halves, default):

@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp
 
+from neurofast.connectivity._synapses import _counts
 from neurofast.connectivity._synapses._counts import count_inputs, count_pair
 from neurofast.connectivity._synapses._evidence import TYPICAL_Z, Atoms, PairFit, Search
+from neurofast.connectivity._synapses.artefacts import signed_deviance
 from neurofast.connectivity._synapses.calibration import NullTail, whitened_atoms
 from neurofast.connectivity._synapses.clock import Ticks
 from neurofast.connectivity._synapses.learning import starting_prior
@@ -124,3 +126,37 @@ def test_pvalues_match_plain_monte_carlo():
     pvalues = np.exp(NullTail(SHAPES, prior).log_pvalues(np.concatenate(factors)))
     for level in (0.5, 0.05, 0.003):
         assert (pvalues < level).mean() == pytest.approx(level, rel=0.25)
+
+
+@pytest.mark.parametrize("sizes", [(0, 5), (3, 2), (900, 700), (40, 2000), (2000, 40)])
+@pytest.mark.parametrize(("ticks", "n"), [(1, 0), (3, 20), (11, 300)])
+def test_even_counts_match_numpy(sizes, ticks, n):
+    rng = np.random.default_rng(0)
+    pre, post = (np.sort(rng.integers(-9, 200, k) * rng.integers(1, 99, k)) for k in sizes)
+    edges = ticks * (np.arange(-n, n + 2) - 0.5)
+    wanted = np.histogram(np.subtract.outer(post, pre), edges)[0]
+    assert_array_equal(_counts.count_evenly(pre, post, ticks, n), wanted)
+
+
+def test_convolving_into_cells_matches_numpy():
+    rng = np.random.default_rng(0)
+    counts, kernel = rng.random(50), np.append([0, 0], rng.normal(size=9))
+    edges = np.sort(rng.uniform(-3, 53, 30))
+    cumulative = np.append(0, np.convolve(counts, kernel)[:50].cumsum())
+    wanted = np.diff(np.interp(edges, np.arange(51), cumulative))
+    assert np.allclose(_counts.convolve_into_cells(counts, kernel, edges), wanted)
+
+
+@pytest.mark.parametrize(("box", "sign"), [(3, 1), (4, -1)])
+def test_the_strongest_recurrence_matches_numpy(box, sign):
+    counts, centre, wide = np.random.default_rng(0).poisson(2.0, 401) * 1.0, 210, 21
+    inside, everything = (np.convolve(counts, np.ones(size), "same") for size in (box, wide))
+    around = (everything - inside + 1) * box / (wide - box)
+    z = sign * signed_deviance(inside, around) * np.sqrt(1 - box / wide)
+    sides = centre + np.outer(np.arange(5, 400 - centre - wide), [-1, 1])
+    best = sides[z[sides].min(axis=1).argmax()]
+    found = _counts.strongest_recurrence(counts, centre, 5, box, wide, sign)
+    assert found == pytest.approx((z[best].min(), (inside - around)[best].mean()))
+    assert _counts.count_z(inside[9], around[9]) == pytest.approx(
+        signed_deviance(inside, around)[9]
+    )
