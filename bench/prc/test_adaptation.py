@@ -5,10 +5,11 @@ import warnings
 
 import numpy as np
 import pytest
+from numpy.polynomial.legendre import legvander
 
 from bench.prc import cells
 from bench.prc.cells import DT, PHASE
-from neurofast.prc import PhaseResponse, SpikeResponseModel, fourier_basis
+from neurofast.prc import PhaseResponse, SpikeResponseModel
 
 KINDS = ("first", "second", "lasting")
 PLAIN, *ADAPTING = cells.CELLS
@@ -30,15 +31,17 @@ def first_curves(recordings, phase=PHASE, dt=DT):
 
 
 def least_squares(stimulus, spikes):
-    """On five harmonics, a ramp and the three intervals before."""
+    """The curve [degree, phase] as a polynomial of each degree to 5, with three past intervals."""
     lengths, bins = np.diff(spikes), (np.arange(100) + 0.5) / 100
     edges = spikes[:-1, None] + lengths[:, None] * np.linspace(0, 1, 101)
     total = np.append(0, np.cumsum(stimulus - stimulus.mean())) * DT
     charges = np.diff(np.interp(edges, np.arange(len(total)) * DT, total))
-    basis, at = (np.column_stack([fourier_basis(p, 5), p]) for p in (bins, PHASE))
-    y = 1 - lengths / lengths.mean()
-    X = np.column_stack([charges[3:] @ basis, y[2:-1], y[1:-2], y[:-3], np.ones(len(y) - 3)])
-    return at @ np.linalg.lstsq(X, y[3:])[0][: basis.shape[1]]
+    own, y = charges[3:] @ legvander(2 * bins - 1, 5), 1 - lengths / lengths.mean()
+    past, at = [y[2:-1], y[1:-2], y[:-3], np.ones(len(y) - 3)], legvander(2 * PHASE - 1, 5)
+    return [
+        at[:, :k] @ np.linalg.lstsq(np.column_stack([own[:, :k], *past]), y[3:])[0][:k]
+        for k in range(1, 7)
+    ]
 
 
 def direct_method(stimulus, spikes):
@@ -65,11 +68,12 @@ def test_adapting_cells(table, release, n_sets):
         truth = cells.truth(name)[1]
         recordings = [cells.noise_recording(name, seed) for seed in range(100, 100 + n_sets)]
         fits = [fitted(*each) for each in recordings]
+        peer = np.stack([least_squares(*each) for each in recordings], axis=1)
         row = {
             "Cell": name,
             "First order": mean_error([fit.predict(PHASE) for fit in fits], truth["first"]),
             "Release": mean_error(release(first_curves, recordings), truth["first"]),
-            "Least squares": mean_error([least_squares(*r) for r in recordings], truth["first"]),
+            "Least squares": min(mean_error(curves, truth["first"]) for curves in peer),
             "Lasting shift": mean_error(
                 [fit.predict(PHASE, kind="lasting") for fit in fits], truth["lasting"]
             ),
@@ -85,7 +89,7 @@ def test_adapting_cells(table, release, n_sets):
         rows,
         "Mean relative error at 19 phases from 1,500 spikes, under noise with a correlation time "
         "of 20 ms. The true curves are the noiseless cell's response to small kicks, which the "
-        "adjoint gives too. Least squares has five harmonics, a ramp and three past intervals. "
+        "adjoint gives too. Least squares has three past intervals and the best polynomial. "
         "Targets: at most 0.10 for the first order and 0.15 for the lasting shift, and 95% bands "
         "that cover at least 90%.",
     )

@@ -55,7 +55,7 @@ def _rising(rates: tuple[float, ...]) -> Iterator[FloatArray]:
 
 def _peaked() -> Iterator[FloatArray]:
     """A conductance model's: a peak that ends at the spike, with or without an early lobe."""
-    lobe = 0.3 * _unit((1 - _PHASE)[:, None] * _wiggles(0.5))
+    lobe = 0.25 * _unit(np.sqrt(1 - _PHASE)[:, None] * _wiggles(1.5))
     powers = [(1, 3), (1, 1), (2, 1), (3, 1), (5, 1.3), *product((2, 3, 4, 6, 8, 12, 18), [2])]
     for wiggles, (rise, fall) in product(map(_wiggles, (0.15, 0.4, 2)), powers):
         peak = _unit((_PHASE**rise * (1 - _PHASE) ** fall)[:, None] * wiggles)
@@ -151,7 +151,7 @@ def shrunk_terms(sums: FloatArray, n_rows: float, n_free: int, across: FloatArra
     reduced = sums[n_free:, n_free:] - sums[n_free:, :n_free] @ slopes
     power, squares = np.maximum([reduced.diagonal()[:-1].max(), reduced[-1, -1]], 1e-300)
     gram, b = reduced[:-1, :-1] / power, reduced[:-1, -1] / (power**0.5 * squares**0.5)
-    features = np.array([np.diag(ratio ** np.arange(len(b))) for ratio in (0.2, 0.4, 0.7, 1)])
+    features = np.array([np.diag(ratio ** np.arange(len(b))) for ratio in (0.05, 0.15, 0.3, 0.7)])
     others = np.eye(len(b)) - np.outer(across, across) / max(float(across @ across), 1e-300)
     priors = [
         (np.zeros(len(features)), others @ features),
