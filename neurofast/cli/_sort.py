@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from neurofast._core.checks import whole_number
-from neurofast._core.files import write_csv
+from neurofast._core.files import atomic_write, write_csv
 from neurofast.cli._options import add_recording_input, read_recording_input
 from neurofast.cli._output import add_common_options, output_folder, save_figure
 from neurofast.cli._probe import read_probe
@@ -148,7 +148,23 @@ def write_sorting(sorter: SpikeSorter, folder: Path) -> None:
     }
     write_csv(folder / "spikes.csv", _known(spikes))
     write_csv(folder / "units.csv", unit_table(sorter))
+    if sorter.epochs_ is not None:
+        _write_trains(sorter, folder / "trains.npz")
     save_figure(sorter.plot, folder / "sorting.png")
+
+
+def _write_trains(sorter: SpikeSorter, path: Path) -> None:
+    """The spikes with the time that was observed, for which a table has no place."""
+    trains = sorter.to_spike_trains(noise=True)
+    arrays = {
+        "times": np.concatenate(list(trains)),
+        "ids": np.repeat(trains.ids, trains.counts),
+        "epochs": trains.epochs,
+        "electrode": np.repeat(sorter.electrodes_, trains.counts),
+        "quality": np.repeat(trains.info["quality"], trains.counts),
+    }
+    with atomic_write(path) as file:
+        np.savez_compressed(file, **arrays)
 
 
 def unit_table(sorter: SpikeSorter) -> dict[str, Any]:

@@ -21,7 +21,24 @@ _SPLINE_POINTS = 64
 
 
 def attenuation(interval: ArrayLike, delta: ArrayLike, recovery_rate: ArrayLike) -> FloatArray:
-    """1 − δ exp(−λ Δt): a spike's relative size, Δt seconds after the last (2.3, 2.14)."""
+    """A spike's size relative to its unit's full size: 1 − δ exp(−λ interval).
+
+    These are the thesis's equations 2.3 and 2.14. The arguments broadcast.
+
+    Parameters
+    ----------
+    interval : array_like
+        Seconds since the unit's last spike.
+    delta : array_like
+        δ, the share of its size that a spike loses just after another.
+    recovery_rate : array_like
+        λ, the rate at which the size recovers, in 1/s.
+
+    Returns
+    -------
+    ndarray
+        The relative sizes.
+    """
     seconds, depth, rate = broadcastable(
         interval=in_seconds(interval, "interval"), delta=delta, recovery_rate=recovery_rate
     )
@@ -31,10 +48,19 @@ def attenuation(interval: ArrayLike, delta: ArrayLike, recovery_rate: ArrayLike)
 
 
 def wavelet_coefficients(waveforms: ArrayLike) -> FloatArray:
-    """The coefficients w of (2.11), 64 for each channel, as [spike, coefficient].
+    """Describe each waveform by 64 wavelet coefficients a channel (the thesis's 2.11).
 
-    A cubic spline takes each waveform to 64 points; six periodised levels of `db8` follow. The
-    coarsest coefficient comes first.
+    A cubic spline takes each waveform to 64 points; six periodised levels of `db8` follow.
+
+    Parameters
+    ----------
+    waveforms : array_like of shape (n_spikes, n_samples) or (n_spikes, n_channels, n_samples)
+        Aligned spikes.
+
+    Returns
+    -------
+    ndarray of shape (n_spikes, 64 * n_channels)
+        Channel after channel, each with its coarsest coefficient first.
     """
     array = finite_array(waveforms, "waveforms", (2, 3))
     n_samples = array.shape[-1]
@@ -51,7 +77,20 @@ def wavelet_coefficients(waveforms: ArrayLike) -> FloatArray:
 
 
 def wavelet_features(waveforms: ArrayLike, n_features: int = 10) -> FloatArray:
-    """The wavelet coefficients of most variance (2.12), the highest score first."""
+    """Keep the wavelet coefficients that vary most between spikes (the thesis's 2.12).
+
+    Parameters
+    ----------
+    waveforms : array_like of shape (n_spikes, n_samples) or (n_spikes, n_channels, n_samples)
+        Aligned spikes.
+    n_features : int, default=10
+        How many to keep.
+
+    Returns
+    -------
+    ndarray of shape (n_spikes, n_features)
+        The coefficient of most variance comes first.
+    """
     n_features = whole_number(n_features, "n_features")
     coefficients = wavelet_coefficients(waveforms)
     return coefficients[:, np.argsort(-coefficients.var(axis=0), kind="stable")[:n_features]]
@@ -64,7 +103,26 @@ def attenuation_log_likelihood(
     delta: ArrayLike,
     recovery_rate: ArrayLike,
 ) -> float:
-    """log P(D | δ, λ) of (2.15–2.18), for positive `peaks` and one δ and λ for each unit."""
+    """How well attenuation explains the peaks of labelled spikes (the thesis's 2.15–2.18).
+
+    Parameters
+    ----------
+    peaks : array_like of shape (n_spikes,)
+        Each spike's height, which must be positive.
+    times : array_like of shape (n_spikes,)
+        In seconds, in any order.
+    labels : array_like of shape (n_spikes,)
+        Each spike's unit, counted from 0.
+    delta : array_like of shape (n_units,)
+        The share of its size that a spike loses just after another; below 1.
+    recovery_rate : array_like of shape (n_units,)
+        The rate at which the size recovers, in 1/s.
+
+    Returns
+    -------
+    float
+        The log likelihood, summed over the units.
+    """
     sizes, units = finite_array(peaks, "peaks"), finite_array(labels, "labels")
     seconds = finite_array(in_seconds(times, "times"), "times")
     depth, rate = finite_array(delta, "delta"), finite_array(recovery_rate, "recovery_rate")
@@ -80,10 +138,20 @@ def attenuation_log_likelihood(
 
 
 def confusion_table(truth: ArrayLike, labels: ArrayLike) -> IntArray:
-    """Counts [true unit, cluster], as in Tables 4–8, with the best matching on the diagonal.
+    """Count the spikes of each true unit in each cluster, with the best matching on the diagonal.
 
-    Rows are the true units in ascending order. Clusters without a partner come last, and a true
-    unit without one gets an empty column. The share sorted right is `trace() / sum()`.
+    Parameters
+    ----------
+    truth : array_like of shape (n_spikes,)
+        Each spike's true unit.
+    labels : array_like of shape (n_spikes,)
+        Each spike's cluster.
+
+    Returns
+    -------
+    ndarray of int, of shape (n_true_units, n_clusters or more)
+        Rows are the true units in ascending order. Clusters without a partner come last, and a
+        true unit without one gets an empty column. The share sorted right is `trace() / sum()`.
     """
     truth, labels = plain_array(truth, "truth"), plain_array(labels, "labels")
     if truth.ndim != 1 or truth.shape != labels.shape or not truth.size:

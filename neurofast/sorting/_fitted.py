@@ -170,6 +170,7 @@ class FittedSorter(Estimator):
         Returns
         -------
         matplotlib.figure.Figure
+            With one colour for each unit.
         """
         check_is_fitted(self)
         return plot_sorting(self._view(SortingView, projection=self._projection))

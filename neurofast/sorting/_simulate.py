@@ -62,16 +62,49 @@ def simulate_spikes(
     sampling_rate: float = 25_000.0,
     random_state: Any = None,
 ) -> SimulatedSpikes:
-    """Waveforms, times and labels of units that fire independently.
+    """Simulate the waveforms of units that fire independently and shrink in bursts.
 
-    `templates` is [unit, sample] or [unit, channel, sample]. `n_spikes`, `mean_interval` (s),
-    `delta` (δ), `recovery_rate` (λ, 1/s) and `burst_probability` are one number or one a unit.
+    This is the thesis's simulator (2.2–2.10). Where a parameter may be an array, it has one value
+    for each unit.
 
-    An interval is `refractory` plus an exponential (2.2), whose mean is `burst_interval` with
-    `burst_probability` and `mean_interval` otherwise. A spike is its template attenuated by
-    (2.3), with normal noise of deviation `recovery_jitter` on λ (2.4) and `noise` on each sample
-    (2.7). Spikes that share a window add (`overlap="sum"`), give way to the larger value at each
-    sample (`"max"`, 2.8), or ignore each other (None).
+    Parameters
+    ----------
+    templates : array_like of shape (n_units, [n_channels,] n_samples), optional
+        The waveforms at full size; by default three of 40 samples, with troughs near −1.
+    n_spikes : int or array_like, default=100
+        Spikes of each unit.
+    mean_interval : float or array_like, default=0.05
+        The mean of the exponential intervals outside bursts, in seconds.
+    delta : float or array_like, default=0.5
+        The share of its size that a spike loses just after another.
+    recovery_rate : float or array_like, default=150
+        The rate at which the size recovers, in 1/s.
+    noise : float, default=0.1
+        The standard deviation of the white noise on each sample.
+    recovery_jitter : float, default=0
+        The standard deviation of the recovery rate from spike to spike, in 1/s.
+    refractory : float, default=0
+        Seconds added to every interval.
+    burst_probability : float or array_like, default=0
+        The share of intervals that belong to bursts.
+    burst_interval : float, default=0.008
+        The mean of those intervals, in seconds.
+    overlap : {"sum", "max", None}, default="sum"
+        Spikes that share a window add, give way to the value further from zero at each sample, or
+        ignore each other.
+    sampling_rate : float, default=25000
+        In hertz; it places overlapping spikes in each other's windows.
+    random_state : int, Generator or None, default=None
+        The same seed gives the same spikes.
+
+    Returns
+    -------
+    waveforms : ndarray of shape (n_spikes, n_samples) or (n_spikes, n_channels, n_samples)
+        Of all units, in order of time.
+    times : ndarray of shape (n_spikes,)
+        In seconds.
+    labels : ndarray of shape (n_spikes,)
+        The unit that fired each spike.
     """
     shapes = example_templates() if templates is None else templates
     shapes = finite_array(shapes, "templates", (2, 3))

@@ -171,6 +171,7 @@ class SpikeSorter(FittedSorter):
         Returns
         -------
         self
+            The fitted sorter.
         """
         if has_clock(waveforms):
             if times is not None or initial_labels is not None or np.size(fixed_units):
@@ -230,6 +231,7 @@ class SpikeSorter(FittedSorter):
         Returns
         -------
         self
+            The fitted sorter.
         """
         settings, rng = self._settings(), random_generator(self.random_state)
         source = FilteredTrace(trace, sampling_rate, band)

@@ -9,7 +9,9 @@ _SAMPLES = np.arange(56)
 
 
 def shape(width=3.0, rebound=0.3):
-    return rebound * np.exp(-(((_SAMPLES - 29) / 6) ** 2)) - np.exp(-(((_SAMPLES - PEAK) / width) ** 2))
+    return rebound * np.exp(-(((_SAMPLES - 29) / 6) ** 2)) - np.exp(
+        -(((_SAMPLES - PEAK) / width) ** 2)
+    )
 
 
 def poisson(rng, rate, seconds, start=0.0):

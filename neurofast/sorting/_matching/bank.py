@@ -188,7 +188,10 @@ class Bank:
     def score_noise(self, scores: Samples, residual: Samples, core: slice) -> FloatArray:
         """The deviation of each unit's scores over that of white noise; 0 in a blank chunk."""
         some = scores[:, core][:, ::32][:, residual[:, core][:, ::32].any(axis=0)]
-        return np.sqrt(np.sum(some.astype(float) ** 2, axis=1) / max(some.shape[1], 1)) / self.norms
+        if not some.size:
+            return np.zeros(len(scores))
+        # A quantile, since whatever no template explains is in the scores too.
+        return np.sort(np.abs(some))[:, some.shape[1] * 3 // 4] / 1.1503 / self.norms
 
     def add(self, trace: Samples, found: Matches, sign: float) -> None:
         starts = found.positions - self.window.before * N_PHASES

@@ -19,6 +19,7 @@ _MAX_PEAKS = 3000  # for each channel and sign
 _MAX_CHANNELS = 12
 _MAX_AVERAGED = 80
 _LEAST_SPIKES = 10
+_CLEAR = 1.5  # times the threshold
 _TIGHT = 0.12  # of a cluster's length, the spread that it may have beyond the noise
 _TWO_HEAPS = 0.78  # of the variance; a cut through a uniform density explains 0.75
 _ALIKE = 0.06  # of a template's energy, the difference within which another adds nothing
@@ -57,9 +58,28 @@ class Drafter:
                 is_faint = np.median(np.abs(peaks["height"][own])) < threshold + 0.5
                 if not (is_faint and step * len(own) < 2 * by_chance):
                     clusters.append((own, step * len(own)))
+        clusters += [(own, len(own)) for own in self._strays(peaks, clusters)] if is_first else []
         if not clusters and is_first and spare.size:
             clusters = [(spare, len(spare))]
         return distinct([self._unit(peaks[own], count) for own, count in clusters])
+
+    def _strays(self, peaks: np.ndarray, clusters: list[tuple[IntArray, int]]) -> list[IntArray]:
+        """Clusters of clear peaks that are too few on any one of the channels that they fall on."""
+        sides = 2 * peaks["channel"] + (peaks["height"] > 0)
+        is_free = np.abs(peaks["height"]) > _CLEAR * self.detector.threshold
+        is_free &= np.bincount(sides)[sides] < _MAX_PEAKS
+        for own, _ in clusters:
+            is_free[own] = False
+        found, tried = [], set()
+        for side in np.unique(sides[is_free]):
+            near = self.detector.neighbours[side // 2]
+            members = np.flatnonzero(is_free & near[peaks["channel"]] & (sides % 2 == side % 2))
+            if len(members) >= _LEAST_SPIKES and tried.isdisjoint(members[sides[members] == side]):
+                tried.update(members)
+                for cluster in _tight_clusters(self._features(peaks[members], side // 2)):
+                    found.append(members[cluster])
+                    is_free[found[-1]] = False
+        return found
 
     def examples(self, unit: Unit, n: int, window: Window) -> Samples:
         """[spike, channel, sample] of up to n of the spikes that made a draft."""

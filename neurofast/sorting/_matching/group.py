@@ -24,6 +24,7 @@ from neurofast.sorting._spikes.overlaps import resample
 
 _LEARNING_SHARE = 3.0  # the cost of learning from a chunk, in matches of it
 _USUAL_LOUDNESS = 1.3  # no template takes all of a real spike
+_HIDDEN = 2.0  # in simulations, overlaps lose (this / a template's length)² of their spikes
 _TOUCHING = 0.2  # cosine of two units' sizes on the channels, from which their spikes overlap
 
 
@@ -73,17 +74,21 @@ class GroupSorter:
         self.bank, self.score_noise = bank, _typical(np.array(levels))
         self.blanks = np.concatenate([self.unobserved[start] for start, _ in spans])
         self._restore_templates()
-        parts = []
+        parts, norms = [], []
         for family, pieces in zip(families, zip(*by_chunk, strict=True), strict=True):
             matches, features, loudness = zip(*pieces, strict=True)
             own = Matches._make(map(np.concatenate, zip(*matches, strict=True)))
             if len(own.units):
                 spikes = Described(own, np.concatenate(features), np.concatenate(loudness))
-                parts.append(self._sample(family, spikes))
+                units = family.members if self.settings.n_units else np.unique(own.units)
+                parts.append(self._sample(family, units, spikes))
+                norms.append(bank.norms[units])
         if not parts:
             return None
         whole = joined(parts)
-        return replace(whole, overlap=self._overlaps(whole), unobserved=self.blanks)
+        overlap = self._overlaps(whole)
+        undetected = 1 - (1 - whole.undetected) * (1 - _unsolved(whole, overlap, np.hstack(norms)))
+        return replace(whole, overlap=overlap, undetected=undetected, unobserved=self.blanks)
 
     def _read(self, span: tuple[int, int]) -> Chunk:
         piece = self.source.read_clean(*span)
@@ -104,10 +109,9 @@ class GroupSorter:
         self.templates = resample(plain, peaks[:, None] + waveform_offsets(rate))
         self.delays = peaks - bank.window.before
 
-    def _sample(self, family: Family, spikes: Described) -> Sorting:
+    def _sample(self, family: Family, units: IntArray, spikes: Described) -> Sorting:
         """The joint model's verdict on a family's matched spikes."""
         own = spikes.own
-        units = family.members if self.settings.n_units else np.unique(own.units)
         samples = own.positions / N_PHASES + self.delays[own.units]
         order = np.argsort(samples, kind="stable")
         own, described, loudness = own.take(order), spikes.features[order], spikes.loudness[order]
@@ -184,6 +188,14 @@ def _described(family: Family, chunk: Chunk, found: Matches) -> Described:
     at = own.positions - family.lags[own.units] + chunk.first * N_PHASES
     features = family.describe(family.waveforms(chunk.residual, own))
     return Described(own._replace(positions=at), features, family.loudness(chunk.residual, own))
+
+
+def _unsolved(sorting: Sorting, overlap: np.ndarray, norms: FloatArray) -> FloatArray:
+    """The share of each unit's spikes that overlaps hid, which the probabilities leave out."""
+    labels = best_units(sorting.probability)[0]
+    overlapping = np.bincount(labels, overlap, len(norms))
+    shares = overlapping / np.bincount(labels, minlength=len(norms)).clip(1)
+    return shares * np.minimum(_HIDDEN / norms, 1) ** 2
 
 
 def _typical(levels: FloatArray) -> FloatArray:

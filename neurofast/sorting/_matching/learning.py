@@ -15,7 +15,14 @@ from neurofast.sorting._matching._trace_kernel import N_PHASES
 from neurofast.sorting._matching.bank import Bank, Matches, Unit, Window
 from neurofast.sorting._matching.drafts import Chunk, Drafter, distinct
 from neurofast.sorting._matching.families import Family, events_of, find_families
-from neurofast.sorting._matching.pruning import centred, plain_units, without_echoes, without_sums
+from neurofast.sorting._matching.pruning import (
+    centred,
+    plain_units,
+    shadows,
+    without_echoes,
+    without_neighbours,
+    without_sums,
+)
 from neurofast.sorting._matching.refitting import Spikes, refitted
 from neurofast.sorting._matching.whitening import Samples, Whitener
 from neurofast.sorting._model.joint import Settings, search_spikes
@@ -82,6 +89,7 @@ class Learner:
     def learn(self, advance: Callable[[float], object]) -> Learnt | None:
         """The units, if there are any."""
         units, n_units = self.drafter.drafts(is_first=True), self.settings.n_units
+        units = [without_neighbours(unit, self.rate) for unit in units]
         units = self._rehearsed(centred(units, self.rate) or units) if units else units
         for turn in range(_MAX_TURNS):
             if not units:
@@ -112,8 +120,13 @@ class Learner:
 
     def _match(self, bank: Bank, chunks: list[Chunk]) -> list[tuple[Matches, FloatArray]]:
         matched = map_threads(partial(match_chunk, bank), chunks, self.settings.n_jobs)
-        self.matched, self.found = chunks, [found for found, _ in matched]
-        return matched
+        found, noise = [each for each, _ in matched], [each for _, each in matched]
+        for k, is_shadow in enumerate(shadows(bank, found)):
+            if is_shadow.any():
+                bank.add(chunks[k].residual, found[k].take(is_shadow), 1)
+                found[k] = found[k].take(~is_shadow)
+        self.matched, self.found = chunks, found
+        return list(zip(found, noise, strict=True))
 
     def _restore(self, bank: Bank) -> None:
         for chunk, found in zip(self.matched, self.found, strict=True):

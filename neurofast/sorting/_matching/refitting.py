@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from neurofast._core.checks import FloatArray, IntArray
-from neurofast.sorting._matching.bank import Bank, Matches, Unit, denoised
+from neurofast.sorting._matching.bank import Bank, Matches, Unit, Window, denoised
 from neurofast.sorting._matching.drafts import Chunk
 from neurofast.sorting._matching.families import Family
 
@@ -41,6 +41,7 @@ def refitted(
     for k in np.unique(homes):
         here = (homes == k) & (weights > 0)
         total += window.total(chunks[k].residual, own.positions[here], weights[here])
+    total *= _step(samples, window)
     shapes = {unit: family.shape_of(bank, unit) for unit in np.unique(own.units).tolist()}
     for unit, shape in shapes.items():
         total += (weights * own.sizes)[own.units == unit].sum() * shape
@@ -60,6 +61,17 @@ def refitted(
         drift=(samples, drift),
         times=samples / bank.rate,
     )
+
+
+def _step(samples: FloatArray, window: Window) -> FloatArray:
+    """By sample, the share of the mean residual that a template takes up.
+
+    In a burst, one spike's misfit lies in the tails of its neighbours' windows too. If all took it
+    up, the template would overshoot further with each turn.
+    """
+    n_neighbours = 2 * np.count_nonzero(np.diff(samples) < window.length * 0.6) / len(samples)
+    lags = np.abs(np.arange(window.length) - window.before) / window.before
+    return np.interp(lags, [0.3, 0.5], [1, 1 / (1 + 2 * n_neighbours)])
 
 
 def _drift(sizes: FloatArray) -> FloatArray:

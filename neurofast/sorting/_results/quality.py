@@ -13,6 +13,7 @@ from neurofast.sorting._results.record import Sorting
 _GOOD_FALSE, _GOOD_MISSED, _GOOD_SPIKES = 0.1, 0.1, 20
 _NOISE_SHARE = 0.5
 _MAX_FITTED = 300
+_FEW = 0.06
 _SHIFTS = np.array([0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1, 1.3, 1.7, 2.2, 3, 4])
 _WIDTHS = np.array([1, 1.05, 1.12, 1.2, 1.35, 1.55, 1.8, 2.2])
 _DEAD_TIME = 0.0008  # s; about the least interval that detection or matching lets through
@@ -45,7 +46,11 @@ def undetected_share(sizes: FloatArray, expected: Any, least: Any) -> float:
     log_seen = log_ndtr(-(cut + shift) / width)
     fit = (-0.5 * ((z + shift) / width) ** 2 - np.log(width) - log_seen).sum(axis=2)
     seen = np.exp(log_seen[np.unravel_index(fit.argmax(), fit.shape)])
-    return float(1 - 1 / np.mean(1 / np.maximum(seen, 0.05)))
+    fitted = float(1 - 1 / np.mean(1 / np.maximum(seen, 0.05)))
+    # Heavy tails mislead the fit. If few sizes lie as far above the median as the threshold lies
+    # below it, as few are missing.
+    mirrored = float(np.mean(z > 2 * np.median(z) - cut))
+    return fitted if mirrored > _FEW else min(fitted, mirrored)
 
 
 def judge_waveforms(
