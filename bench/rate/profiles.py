@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from neurofast.rate import simulate_gamma
+from neurofast.rate import SwitchingRate, simulate_gamma
 
 DURATION = 4.0
 T = (np.arange(4000) + 0.5) / 1000
@@ -81,3 +81,10 @@ def smooth_rate(kind, mean, duration):
             "steep ramp": 1.8 - 1.6 * t / duration,
         }[kind]
     )
+
+
+def mean_errors(n, shape):
+    """[profile] mean absolute error of the default fit. The release runs it too."""
+    with warnings.catch_warnings(action="ignore"):
+        fits = {k: SwitchingRate(n_jobs=1).fit_each(trains(k, n, shape), 0, 4) for k in PROFILES}
+    return [np.mean([np.abs(f.predict(T) - PROFILES[k]) for f in fits[k]]) for k in PROFILES]

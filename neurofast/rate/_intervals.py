@@ -15,7 +15,7 @@ from neurofast.rate._renewal import Weighting, gamma_distance, likeliest_shape, 
 BURST_GAP = 0.015  # s; intervals within a burst are shorter
 _BURST_HAZARD = 3.5  # how much likelier a spike is within that gap than just after it
 _LONGEST_BURST = 0.06  # s, on average
-_ORDER_LEVEL = 0.004  # of a test at one scale
+_ORDER_LEVEL, _STRETCH_LEVEL = 0.004, 0.02  # of the two tests, at each scale
 _ORDER_EFFECT = 1.3  # the least ratio of variances that matters, however long the train
 FEWEST_INTERVALS = 8
 _LOCAL_BLOCK = 12
@@ -62,7 +62,7 @@ def _gamma_will_do(intervals: FloatArray, shape: float, dispersion: float, stead
     if steady and dispersion * shape > _BEYOND_GAMMA:
         return False
     # Among n gamma intervals, the mean of CV² is 1 / (κ + 1 / n).
-    return bool(nearby.mean() * (shape + 1 / _LOCAL_BLOCK) < 1.1 + 3 / np.sqrt(intervals.size))
+    return bool(nearby.mean() * (shape + 1 / _LOCAL_BLOCK) < 1.2 + 3 / np.sqrt(intervals.size))
 
 
 def has_bursts(intervals: FloatArray) -> bool:
@@ -109,7 +109,7 @@ def unordered_stretch(sums: FloatArray) -> int:
     within, run = variance(1), 2
     while 4 * run <= n:
         between = variance(run)
-        chance = fdtri(1.5 * n / (2 * run) - 0.5, n * (1 - 1 / run), 1 - 5 * _ORDER_LEVEL)
+        chance = fdtri(1.5 * n / (2 * run) - 0.5, n * (1 - 1 / run), 1 - _STRETCH_LEVEL)
         if between > within * max(chance, _ORDER_EFFECT):
             break
         within += (between - within) / (2 * run - 1)

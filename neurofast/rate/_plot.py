@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # More than these cannot be told apart, and only make drawing slow.
-_MOST_POINTS = 4000
+_MOST_POINTS = 2400
 _MOST_SPIKES = 50_000
 _MOST_NEURONS = 8
 _MOST_CHANGES = 60
@@ -50,7 +50,7 @@ class RescalingView(NamedTuple):
 
 def plot_rate(fit: RateView, test: RescalingView, spikes: SpikeTrains) -> "Figure":
     figure = new_figure(11, 5.5)
-    figure.set_layout_engine("none")  # fitting the margins would double the time to draw
+    figure.set_layout_engine(None)  # fitting the margins would double the time to draw
     axes = figure.subplot_mosaic(
         [["spikes", "test"], ["rate", "test"], ["rate", "energy"], ["states", "energy"]],
         width_ratios=[3.4, 1],

@@ -1,9 +1,12 @@
 """Bursts, clusters and irregular intervals, against changes of rate."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import neurofast as nf
@@ -11,6 +14,7 @@ from bench.rate.experiments import in_bursts, steady, up_states
 from neurofast.rate import SwitchingRate, simulate_gamma
 from neurofast.rate._grid import Train
 from neurofast.rate._intervals import allan_factor, is_ordered, score_sums
+from tests.rate.test_estimator import check_sane
 
 pytestmark = [
     pytest.mark.filterwarnings("error"),
@@ -104,6 +108,25 @@ def test_the_test_of_order_holds_its_level(intervals):
     rng = np.random.default_rng(0)
     assert np.mean([is_ordered(score_sums(rng.permutation(intervals))) for _ in range(300)]) < 0.05
     assert is_ordered(score_sums(np.sort(intervals)))
+
+
+@settings(max_examples=60)
+@given(
+    st.integers(0, 1000),
+    st.sampled_from([0, 1e-9, 1e-3, 0.03, 1]),
+    st.sampled_from([1e-4, 1, 1e5]),
+    st.sampled_from([{}, {}, {"bin_size": 7}, {"burst_timescale": 1e-9}, {"burst_timescale": 99}]),
+)
+def test_any_clusters_give_a_sane_fit(seed, spread, scale, options):
+    rng = np.random.default_rng(seed)
+    starts = np.repeat(rng.uniform(0, 19, n := rng.integers(1, 40)), rng.geometric(0.1, n))
+    times = scale * np.unique(starts + spread * rng.random(starts.size))
+    times = np.repeat(times, 1 + (spread == 0) * rng.integers(0, 4, times.size))
+    model = SwitchingRate(**{name: scale * value for name, value in options.items()})
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        fit = model.fit(times, 0, 20 * scale)
+    check_sane(fit)
+    assert 0.3 < fit.rate_.mean() * 20 * scale / times.size < 3
 
 
 def test_allan_factor_equals_differences_of_a_histogram():

@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
 
 from neurofast.rate import forward_backward
+from neurofast.rate._curves import _models, relative_curve
 from neurofast.rate._digits import csv_rows
 from neurofast.rate._gain import gain_posterior
 from neurofast.rate._path import change_points, state_path
@@ -49,6 +50,20 @@ def test_numbers_read_back_exactly(odd):
     lines = bytes(csv_rows(b"a", values[:, None].copy())).split()
     assert [float(line[2:]) for line in lines] == values.tolist()
     assert bytes(csv_rows(b"u", np.array([[0, 0.25, -3, 0.001]]))) == b"u,0,0.25,-3,0.001\r\n"
+
+
+@pytest.mark.parametrize("cycles", [0, 0.4, 3])
+def test_smooth_curves_equal_a_direct_gaussian_process(cycles):
+    functions, variances, log_odds = _models()
+    counts = np.random.default_rng(0).poisson(5 + 2 * np.sin(np.arange(80) * np.pi * cycles / 40))
+    covariances = np.einsum("mjc,mj,mjd->mcd", functions, variances, functions)
+    noisy, excess = covariances + np.eye(80) / counts.mean(), counts / counts.mean() - 1
+    pulls = np.linalg.solve(noisy, excess)
+    evidence = excess @ excess * counts.mean() - pulls @ excess
+    evidence = log_odds + (evidence - np.linalg.slogdet(noisy * counts.mean())[1]) / 2
+    weights = softmax(np.append(evidence, np.log(2)))[:-1]
+    wanted = 1 + np.einsum("m,mcd,md->c", weights, covariances, pulls)
+    assert_allclose(relative_curve(1.0 * counts)[0], wanted, atol=0.04)
 
 
 def test_rotated_scans_equal_rolled_histograms(simd):

@@ -131,6 +131,17 @@ def test_conditions_from_every_kind_of_events():
         assert_allclose(nf.PSTH().fit(unit, events, labels=labels).rate_, fit.rate_, rtol=1e-3)
 
 
+def test_nwb_trials_and_the_units_info_reach_the_table():
+    table = pytest.importorskip("pynwb").epoch.TimeIntervals(name="trials")
+    table.add_column("side", "of the cue")
+    for k, time in enumerate(EVENTS):
+        table.add_interval(start_time=time, stop_time=time + 1, side="ab"[k % 2])
+    spikes = nf.SpikeTrains([SPIKES], 0, 82, info={"area": ["V1"], "latency": [7]})
+    rows = nf.PSTH().fit(spikes, table, labels="side").responses()
+    wanted = [("a", True, "V1", 7), ("b", True, "V1", 7)]
+    assert rows[["condition", "responsive", "area", "info_latency"]].tolist() == wanted
+
+
 def test_options():
     fit = fitted(SPIKES, EVENTS)
     assert_allclose(np.diff(fitted(SPIKES, EVENTS, bin_size=0.02).times_), 0.02)

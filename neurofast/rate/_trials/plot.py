@@ -96,7 +96,9 @@ def _draw_rate(axes: "Axes", fit: PSTHView, unit: int, colours: list[str]) -> No
             axes.axvline(latency, color=colour, linewidth=0.8, linestyle=":")
     if len(colours) <= _MOST_NAMED:
         # Labels are set afterwards: Matplotlib drops those that start with an underscore.
-        legend = axes.legend(lines, ["-"] * len(lines), loc="upper right", fontsize="small", frameon=False)
+        legend = axes.legend(
+            lines, ["-"] * len(lines), loc="upper right", fontsize="small", frameon=False
+        )
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set_text(label)
     axes.axvline(0, color="0.5", linewidth=0.6)
