@@ -1,5 +1,6 @@
 """Connectivity: which neuron drives which, by a Poisson GLM over exponential traces."""
 
+from neurofast.connectivity._covariates.posterior import CovariateResponse
 from neurofast.connectivity._equations import (
     classify,
     efficacy,
@@ -22,6 +23,7 @@ from neurofast.connectivity._synapses.correlogram import Correlogram
 __all__ = [
     "ConnectivityGLM",
     "Correlogram",
+    "CovariateResponse",
     "classify",
     "efficacy",
     "expected_precision",

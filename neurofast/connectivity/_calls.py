@@ -70,7 +70,7 @@ def warn_one_cell(ids: NDArray[Any], artefacts: Mapping[str, NDArray[np.bool_]])
         warnings.warn(
             f"Check the spike sorting. {' '.join(parts)} No synapse is called within these pairs; "
             "see artefacts_.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 

@@ -1,37 +1,22 @@
 """`ConnectivityGLM`: which neuron drives which."""
 
-import math
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Literal, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from neurofast._core.checks import FloatArray
+from neurofast._core.checks import FloatArray, finite_time, flag, whole_number
 from neurofast._core.files import PathLike
 from neurofast._saving import State
-from neurofast.connectivity import _calls, _equations
-from neurofast.connectivity._design.binning import bin_spikes, epoch_edges
-from neurofast.connectivity._design.passes import Design
-from neurofast.connectivity._fit.checkpoint import Checkpoint, first_version_prior
-from neurofast.connectivity._fit.diagnostics import (
-    warn_few_spikes,
-    warn_unbounded,
-    warn_unconverged,
-)
-from neurofast.connectivity._fit.network import fit_network
-from neurofast.connectivity._fit.priors import VANISHING_RIDGE, Learnt, Ridge
-from neurofast.connectivity._plan import plan_fit
+from neurofast.connectivity._contributions import contributions
+from neurofast.connectivity._covariates.recording import Recording
+from neurofast.connectivity._covariates.terms import checked, matching
+from neurofast.connectivity._equations import checked_bin_size
+from neurofast.connectivity._fitting import Fit
+from neurofast.connectivity._prediction import Model
 from neurofast.connectivity._results import NetworkResults
-from neurofast.connectivity._run.workers import Threads, Workers
-from neurofast.connectivity._simulation.network import simulate_network
-from neurofast.connectivity._synapses.network import find_synapses
-from neurofast.connectivity._synapses.source import PairSource
 from neurofast.io import as_spike_trains
 from neurofast.spikes import SpikeTrains
-
-_HEADROOM = 1.25  # of `max_rate_`, over the highest rate at the last point that the fit evaluated
 
 
 class ConnectivityGLM(NetworkResults):
@@ -93,7 +78,7 @@ class ConnectivityGLM(NetworkResults):
 
     _state = State(
         "ids_ taus_ bin_size_ coef_ intercept_ max_rate_ solver_ n_iter_ converged_ efficacy_ "
-        "connections_ unit_info_",
+        "connections_ unit_info_ _covariates_",
         optional=[
             "zscore_ pvalue_ delay_ effect_ effect_interval_ undetermined_ _test_",
             "latency_ width_ both_halves_ artefacts_",
@@ -120,6 +105,8 @@ class ConnectivityGLM(NetworkResults):
         max_memory: float | str | None = None,
         n_jobs: int | None = -1,
         progress: bool | None = None,
+        coupling: bool = True,
+        history: bool = True,
     ) -> None:
         self.bin_size = bin_size
         self.taus = taus
@@ -138,102 +125,157 @@ class ConnectivityGLM(NetworkResults):
         self.max_memory = max_memory
         self.n_jobs = n_jobs
         self.progress = progress
+        self.coupling = coupling
+        self.history = history
 
     def fit(
         self,
         spikes: Any,
         y: None = None,
         *,
+        covariates: Any = None,
         t_start: float | None = None,
         t_stop: float | None = None,
         checkpoint: PathLike | None = None,
         client: Any = None,
     ) -> Self:
-        """Fit to a `SpikeTrains`, or to anything that `neurofast.io.as_spike_trains` takes.
+        """Fit the model, and test every pair for a synapse.
 
-        `t_start` and `t_stop` give bare times their window, or select a part of a recording.
-        Finished units are saved in the folder `checkpoint`, and a later call resumes from it.
-        With a Dask `client`, the work runs on its cluster.
+        Parameters
+        ----------
+        spikes : SpikeTrains or convertible
+            Anything that `neurofast.io.as_spike_trains` takes.
+        y : None
+            Ignored, as in scikit-learn's unsupervised estimators.
+        covariates : mapping, optional
+            Names, each with a `neurofast.Events`, `neurofast.Stimulus` or `neurofast.Tuning`. Only
+            the time in which all of them were observed is fitted.
+        t_start, t_stop : float, optional
+            In seconds. They give bare times their window, or select a part of a recording.
+        checkpoint : path, optional
+            A folder in which finished units are saved, and from which a later call resumes.
+        client : dask.distributed.Client, optional
+            The work then runs on its cluster.
+
+        Returns
+        -------
+        ConnectivityGLM
+            This estimator, fitted.
         """
         spikes = as_spike_trains(spikes, t_start=t_start, t_stop=t_stop)
-        options = self.get_params()
-        if isinstance(self.prior, str) and self.prior == "auto":
-            options |= first_version_prior(checkpoint)
-        plan = plan_fit(options, spikes)
-        learnt = isinstance(plan.settings.prior, Learnt)
-        design = Design(bin_spikes(spikes, plan.bin_size), plan.decay)
-        saved = None if checkpoint is None else Checkpoint(checkpoint, design, plan.settings)
-        with self._workers(design, plan.n_threads, client) as workers:
-            fits = fit_network(design, plan.settings, workers, plan.max_block, saved)
-            coef, bias, n_iter, converged, peak = map(np.array, zip(*fits, strict=True))
-            del fits
-            tested = {}
-            if plan.max_delay is not None:
-                source = PairSource.of(spikes, plan.max_delay, plan.dead_time)
-                findings = find_synapses(source, self.fdr, workers, plan.n_threads)
-                tested = _calls.fitted_attributes(findings, source, self.fdr, self.min_effect)
-
+        fit = Fit(self.get_params(), spikes, covariates, checkpoint, client)
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
-        self.ids_, self.taus_, self.bin_size_ = spikes.ids.copy(), plan.taus, plan.bin_size
-        self.coef_, self.intercept_ = coef, bias - math.log(plan.bin_size)
-        self.solver_, self.n_iter_, self.converged_ = plan.settings.solver, n_iter, converged
-        self.max_rate_ = _HEADROOM * peak / plan.bin_size if learnt else None
-        self.efficacy_ = _equations.efficacy(coef, plan.taus, plan.bin_size)
-        self.unit_info_ = dict(spikes.info)
-        if tested:
-            self.__dict__.update(tested)
-            _calls.warn_one_cell(self.ids_, self.artefacts_)
-        else:
-            self.connections_ = _equations.classify(self.efficacy_, self.epsilon)
-        warn_few_spikes(design, learnt)
-        warn_unconverged(self.ids_, converged, plan.settings.max_iter)
-        if plan.settings.prior == Ridge(VANISHING_RIDGE):
-            warn_unbounded(self.ids_, design, self.efficacy_)
+        self.__dict__.update(fit.attributes)
+        fit.warn()
         return self
 
-    def _workers(
-        self, design: Design, n_threads: int, client: Any
-    ) -> AbstractContextManager[Workers]:
-        if client is None:
-            return nullcontext(Threads(design, n_threads, self.progress))
-        from neurofast.connectivity._run.cluster import cluster
+    def predict(self, spikes: Any, *, covariates: Any = None) -> FloatArray:
+        """Give each unit's rate in each bin, from the covariates and the earlier spikes.
 
-        return cluster(client, design, self.progress)
+        Parameters
+        ----------
+        spikes : SpikeTrains or convertible
+            A recording of the fitted units.
+        covariates : mapping, optional
+            Those of the fit, for this recording.
 
-    def predict(self, spikes: Any) -> FloatArray:
-        """Rates in hertz, [bin, unit], given the earlier spikes. Epochs follow each other."""
+        Returns
+        -------
+        ndarray [bin, unit]
+            Hertz, and NaN where a covariate was not observed. Epochs follow each other.
+        """
         spikes = self._same_units(spikes)
-        return _equations.firing_rate(
-            spikes, *self._model(), max_rate=self.max_rate_, max_memory=self.max_memory
-        )
+        return Model.of(vars(self)).rates(spikes, covariates, self.max_memory)
 
-    def score(self, spikes: Any, y: None = None) -> float:
-        """Bits per spike gained over firing constantly at each unit's mean rate in `spikes`."""
-        spikes = self._same_units(spikes)
-        counts = spikes.counts[spikes.counts > 0]
-        if not counts.size:
+    def score(self, spikes: Any, y: None = None, *, covariates: Any = None) -> float:
+        """Say how well the model predicts a recording.
+
+        Parameters
+        ----------
+        spikes : SpikeTrains or convertible
+            A recording of the fitted units; for a fair score, not the one that was fitted.
+        y : None
+            Ignored.
+        covariates : mapping, optional
+            Those of the fit, for this recording.
+
+        Returns
+        -------
+        float
+            Bits per spike gained over firing constantly at each unit's mean rate in `spikes`.
+        """
+        spikes, model = self._same_units(spikes), Model.of(vars(self))
+        recording = model.recording(spikes, covariates)
+        if not (n_spikes := recording.spikes.counts.sum()):
             raise ValueError("spikes is empty, so there are no bits per spike to count.")
-        duration = epoch_edges(spikes.epochs, self.bin_size_)[-1] * self.bin_size_
-        constant = (counts * (np.log(counts / duration) - 1)).sum()
-        model = _equations.log_likelihood(spikes, *self._model(), max_rate=self.max_rate_).sum()
-        return float((model - constant) / counts.sum() / math.log(2))
+        return float(model.bits(recording).sum() / n_spikes)
+
+    def contributions(
+        self, spikes: Any, *, covariates: Any = None, n_folds: int = 3, client: Any = None
+    ) -> Any:
+        """Measure what each covariate, a unit's own history and the coupling add to the model.
+
+        The model is refitted without each in turn, and scored on blocks of time that were held
+        out. This leaves the estimator as it is, and needs no earlier fit.
+
+        Parameters
+        ----------
+        spikes : SpikeTrains or convertible
+            The recording.
+        covariates : mapping, optional
+            As for `fit`.
+        n_folds : int, default 3
+            Into how many sets of blocks the time is split. Each costs a fit for every column.
+        client : dask.distributed.Client, optional
+            The fits then run on its cluster.
+
+        Returns
+        -------
+        structured ndarray
+            For each `unit`: `n_spikes`, the whole model's held-out bits per spike as `total`, and
+            the bits per spike lost without each covariate, without `history`, and without
+            `coupling`. What two parts both explain is credited to neither.
+        """
+        if whole_number(n_folds, "n_folds") < 2:
+            raise ValueError("n_folds must be at least 2.")
+        given = checked(covariates)
+        if hasattr(self, "ids_") and not given:
+            matching(Model.of(vars(self)).terms, given)
+        options = self.get_params() | {k: flag(vars(self)[k], k) for k in ("coupling", "history")}
+        recording = Recording.of(as_spike_trains(spikes), given, checked_bin_size(self.bin_size))
+        return contributions(options, recording, n_folds, client)
 
     def simulate(
-        self, duration: float, *, max_rate: float = 1000.0, random_state: Any = None
+        self,
+        duration: float,
+        *,
+        max_rate: float = 1000.0,
+        random_state: Any = None,
+        covariates: Any = None,
+        t_start: float = 0.0,
     ) -> SpikeTrains:
-        """`duration` seconds of the fitted network, with rates capped at `max_rate` hertz."""
-        check_is_fitted(self)
-        return simulate_network(
-            self.coef_,
-            self.intercept_,
-            self.taus_,
-            duration,
-            bin_size=self.bin_size_,
-            max_rate=max_rate,
-            ids=self.ids_,
-            random_state=random_state,
-        )
+        """Draw spikes from the fitted model.
 
-    def _model(self) -> tuple[FloatArray, FloatArray, FloatArray, float]:
-        return self.coef_, self.intercept_, self.taus_, self.bin_size_
+        Parameters
+        ----------
+        duration : float
+            In seconds.
+        max_rate : float, default 1000
+            The rate in hertz at which every unit is capped.
+        random_state : int or numpy.random.Generator, optional
+            The seed. Without one, each call differs.
+        covariates : mapping, optional
+            Those of the fit, for the simulated time.
+        t_start : float, default 0
+            Where the simulation begins on the covariates' clock.
+
+        Returns
+        -------
+        SpikeTrains
+            The fitted units, in the time in which the covariates are known.
+        """
+        check_is_fitted(self)
+        return Model.of(vars(self)).simulate(
+            duration, covariates, finite_time(t_start, "t_start"), max_rate, self.ids_, random_state
+        )

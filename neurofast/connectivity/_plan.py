@@ -8,6 +8,7 @@ import numpy as np
 
 from neurofast._core.checks import (
     FloatArray,
+    flag,
     fraction,
     one_of,
     positive_number,
@@ -20,7 +21,7 @@ from neurofast.connectivity._design.binning import epoch_edges
 from neurofast.connectivity._equations import checked_bin_size, checked_taus, decays
 from neurofast.connectivity._fit.priors import ARD, DEFAULT_A0, VANISHING_RIDGE, Learnt, Ridge
 from neurofast.connectivity._fit.solver import Settings
-from neurofast.connectivity._size import FitSize
+from neurofast.connectivity._size import ExtraBytes, FitSize
 from neurofast.spikes import SpikeTrains
 
 Options = Mapping[str, Any]  # the estimator's parameters, as the user gave them
@@ -41,18 +42,22 @@ class Plan:
     settings: Settings
     max_delay: float | None  # None without the synapse test
     dead_time: float
+    coupling: bool
+    history: bool
     n_threads: int
     max_block: int
 
 
-def plan_fit(options: Options, spikes: SpikeTrains) -> Plan:
+def plan_fit(options: Options, spikes: SpikeTrains, extra: ExtraBytes) -> Plan:
     """Raises for whatever cannot be fitted, before anything large is allocated."""
     bin_size = checked_bin_size(options["bin_size"])
     taus = checked_taus(
         max(bin_size, 0.001) * 2.0 ** np.arange(8) if options["taus"] is None else options["taus"]
     )
     decay, prior = decays(taus, bin_size), _prior(options, taus)
+    coupling, history = flag(options["coupling"], "coupling"), flag(options["history"], "history")
     max_delay = _max_delay(options)
+    max_delay = max_delay if coupling else None
     dead_time = positive_time(options["dead_time"], "dead_time", or_zero=True)
     one_of(options["solver"], "solver", ("auto", "newton", "lbfgs"))
     tol, max_iter = _tol(options, prior), whole_number(options["max_iter"], "max_iter")
@@ -74,12 +79,12 @@ def plan_fit(options: Options, spikes: SpikeTrains) -> Plan:
     )
     solver: Literal["newton", "lbfgs"] = "newton" if exact else "lbfgs"
 
-    size = FitSize(n_units, taus.size, n_spikes, n_bins, exact, max_delay)
+    size = FitSize(n_units, taus.size, n_spikes, n_bins, exact, max_delay, extra)
     n_threads, max_block = size.plan(
         memory_budget(options["max_memory"]), thread_count(options["n_jobs"])
     )
     settings = Settings(prior, solver, tol, max_iter)
-    return Plan(bin_size, taus, decay, settings, max_delay, dead_time, n_threads, max_block)
+    return Plan(bin_size, taus, decay, settings, max_delay, dead_time, coupling, history, n_threads, max_block)
 
 
 def _tol(options: Options, prior: Ridge | ARD | Learnt) -> float | None:

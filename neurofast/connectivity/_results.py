@@ -9,10 +9,15 @@ from sklearn.utils.validation import check_is_fitted
 from neurofast._core.checks import FloatArray, IntArray, flag, whole_number
 from neurofast._core.display import Summary, Table
 from neurofast._core.extras import require
-from neurofast._core.trains import positions
+from neurofast._core.threads import single_threaded_blas
+from neurofast._core.trains import listed, positions
 from neurofast._saving import Estimator
 from neurofast.connectivity import _calls, _equations, _plot, _plot_pairs
 from neurofast.connectivity._edges import directed_graph, edge_table, ranked_pairs
+from neurofast.connectivity._covariates.locking import for_the_test
+from neurofast.connectivity._covariates.posterior import CovariateResponse, Posterior
+from neurofast.connectivity._plot_covariates import plot_covariate
+from neurofast.connectivity._prediction import Model
 from neurofast.connectivity._synapses.correlogram import Correlogram
 from neurofast.io import as_spike_trains
 from neurofast.spikes import SpikeTrains
@@ -21,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_LARGEST_GALLERY = 200
+_LARGEST_GALLERY, _DEFAULT_PANELS = 200, 24
 _SHOWN = ("pre", "post", "sign", "pvalue", "latency", "width", "effect", "both_halves")
 
 
@@ -36,7 +41,15 @@ class NetworkResults(Estimator):
     unit_info_: dict[str, NDArray[Any]]
     effect_interval_: FloatArray
     artefacts_: dict[str, NDArray[np.bool_]]
+    bin_size_: float
     _test_: dict[str, Any]
+    _covariates_: dict[str, Any] | None
+
+    @property
+    def covariate_names_(self) -> list[str]:
+        """The covariates that the fit needs."""
+        check_is_fitted(self)
+        return [term["name"] for term in self._covariates_["terms"]] if self._covariates_ else []
 
     @property
     def sign_agreement_(self) -> FloatArray:
@@ -124,7 +137,7 @@ class NetworkResults(Estimator):
         """
         return directed_graph(self.units(), self.edges())
 
-    def correlograms(self, spikes: Any, pairs: Any = None) -> list[Correlogram]:
+    def correlograms(self, spikes: Any, pairs: Any = None, *, covariates: Any = None) -> list[Correlogram]:
         """Count the correlograms of some pairs, with the test's baseline and synapse.
 
         Parameters
@@ -133,6 +146,9 @@ class NetworkResults(Estimator):
             A recording of the fitted units.
         pairs : sequence of (pre, post), optional
             Ids, or rows of `edges`. By default every call, strongest first.
+        covariates : mapping, optional
+            Those of the fit, for this recording. With them, the counts are of the spikes that the
+            test saw: sharp responses to events are thinned out.
 
         Returns
         -------
@@ -147,7 +163,56 @@ class NetworkResults(Estimator):
         table = edge_table(self.ids_, matrices, self.unit_info_, post, pre)
         edges = [dict(zip(table.dtype.names or (), row, strict=True)) for row in table.tolist()]
         chosen = list(zip(post.tolist(), pre.tolist(), edges, strict=True))
-        return list(_calls.correlograms(self._test_, spikes, chosen, None)) if chosen else []
+        recording = Model.of(vars(self)).recording(spikes, covariates)
+        if not chosen:
+            return []
+        spikes, drive = for_the_test(recording, self._covariates_, 1)
+        return list(_calls.correlograms(self._test_, spikes, chosen, drive))
+
+    def covariate_response(self, name: str, units: Any = None) -> CovariateResponse:
+        """Give each unit's event response, stimulus filter or tuning curve, with a 95% band.
+
+        Parameters
+        ----------
+        name : str
+            A covariate of the fit.
+        units : sequence, optional
+            Ids; by default all.
+
+        Returns
+        -------
+        CovariateResponse
+            The curves, with the unit as their first axis.
+        """
+        names = self.covariate_names_
+        if self._covariates_ is None or not isinstance(name, str) or name not in names:
+            raise ValueError(f"There is no covariate {name!r:.40}; this fit has {names or 'none'}.")
+        chosen = positions(self.ids_, self.ids_ if units is None else units)
+        with single_threaded_blas():
+            return Posterior(self._covariates_, self.bin_size_).response(name, self.ids_, chosen)
+
+    def plot_covariate(self, name: str, units: Any = None) -> "Figure":
+        """Draw event responses, stimulus filters or tuning curves, with a panel for each unit.
+
+        Parameters
+        ----------
+        name : str
+            A covariate of the fit.
+        units : sequence, optional
+            Up to 200 ids. By default the 24 units whose spikes depend on it most clearly.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure.
+        """
+        if units is None and self.covariate_names_.count(name if isinstance(name, str) else ""):
+            assert self._covariates_ is not None
+            clarity = Posterior(self._covariates_, self.bin_size_).clarity(name)
+            units = self.ids_[np.sort(np.argsort(-clarity, kind="stable")[:_DEFAULT_PANELS])]
+        if units is not None and len(listed(units)) > _LARGEST_GALLERY:
+            raise ValueError(f"units must name at most {_LARGEST_GALLERY} units.")
+        return plot_covariate(self.covariate_response(name, units))
 
     def plot(self) -> "Figure":
         """Draw the matrix of connections, and the response functions of the strongest.
@@ -178,7 +243,7 @@ class NetworkResults(Estimator):
         chosen = self.ids_[:6] if units is None else units
         return _plot.plot_responses(self._network_view(), positions(self.ids_, chosen))
 
-    def plot_pair(self, spikes: Any, pre: Any, post: Any, *, ax: "Axes | None" = None) -> "Figure":
+    def plot_pair(self, spikes: Any, pre: Any, post: Any, *, ax: "Axes | None" = None, covariates: Any = None) -> "Figure":
         """Draw one pair's correlogram, with the test's baseline and synapse.
 
         Parameters
@@ -189,15 +254,18 @@ class NetworkResults(Estimator):
             The ids of two units.
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default in a new figure.
+        covariates : mapping, optional
+            Those of the fit, for this recording.
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure that holds the axes.
         """
-        return _plot_pairs.plot_pair(self.correlograms(spikes, [(pre, post)])[0], ax)
+        (pair,) = self.correlograms(spikes, [(pre, post)], covariates=covariates)
+        return _plot_pairs.plot_pair(pair, ax)
 
-    def plot_pairs(self, spikes: Any, pairs: Any = None, *, max_pairs: int = 30) -> "Figure":
+    def plot_pairs(self, spikes: Any, pairs: Any = None, *, max_pairs: int = 30, covariates: Any = None) -> "Figure":
         """Draw a gallery of correlograms, each with its verdict and its flags.
 
         Parameters
@@ -208,6 +276,8 @@ class NetworkResults(Estimator):
             Ids, or rows of `edges`. By default the calls, strongest first.
         max_pairs : int, default 30
             Draw only so many, at most 200.
+        covariates : mapping, optional
+            Those of the fit, for this recording.
 
         Returns
         -------
@@ -217,7 +287,8 @@ class NetworkResults(Estimator):
         if whole_number(max_pairs, "max_pairs") > _LARGEST_GALLERY:
             raise ValueError(f"max_pairs must be at most {_LARGEST_GALLERY}; pass pairs in parts.")
         chosen = _as_pairs(self.edges() if pairs is None else pairs)
-        figure = _plot_pairs.plot_gallery(self.correlograms(spikes, chosen[:max_pairs]))
+        counted = self.correlograms(spikes, chosen[:max_pairs], covariates=covariates)
+        figure = _plot_pairs.plot_gallery(counted)
         if len(chosen) > max_pairs:
             figure.suptitle(f"The first {max_pairs} of {len(chosen)} pairs")
         return figure

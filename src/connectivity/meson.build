@@ -12,6 +12,8 @@ foreach set, flags : instruction_sets
   tables = {
     f'nf_@set@_float': ['design/lanes.c', 1],
     f'nf_@set@_double': ['design/lanes.c', 0],
+    f'nf_spans_@set@_float': ['design/spans.c', 1],
+    f'nf_spans_@set@_double': ['design/spans.c', 0],
     f'nf_blocks_@set@': ['fit/blocks.c', 0],
     f'nf_curvature_@set@': ['fit/curvature.c', 0],
     f'nf_prior_@set@': ['fit/prior.c', 0],

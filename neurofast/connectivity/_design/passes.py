@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -62,18 +62,24 @@ class Design:
         results = []
         design = replace(self, events=self.events.in_short_chunks) if order == "hessian" else self
         for _, sweep in design.sweeps(post, coef, bias, single):
-            sums = [_sweep.TraceSums(sweep)] if order != "value" else []
+            sums = self.gradient_collectors(sweep) if order != "value" else []
             blocks = [_sweep.HessianBlocks(sweep)] if order == "blocks" else []
             hessian = [_sweep.Hessian(sweep)] if order == "hessian" else []
             log_at_spikes, expected = sweep.run([*blocks, *hessian], sums, poll)
             nothing = np.empty((sweep.n_post, 0))
-            gradients = sums[0].result() if sums else nothing
+            gradients = self.gradients(sweep, sums) if sums else nothing
             curvatures = self._unpack(blocks[0].result()) if blocks else nothing
             for lane, peak in enumerate(sweep.peaks()):
                 curvature = hessian[0].result(lane) if hessian else curvatures[lane]
                 totals = log_at_spikes[lane], expected[lane]
                 results.append(Evaluation(*totals, gradients[lane], curvature, peak))
         return results
+
+    def gradient_collectors(self, sweep: _sweep.Sweep) -> list[Any]:
+        return [_sweep.TraceSums(sweep)]
+
+    def gradients(self, sweep: _sweep.Sweep, collectors: list[Any]) -> FloatArray:
+        return collectors[0].result()
 
     def traces_at_spikes(self, post: IntArray, single: bool, poll: Poll = None) -> FloatArray:
         """[post, pre, tau] X'z: the gradient, negated, of a model that expects nothing."""

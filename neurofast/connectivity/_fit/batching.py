@@ -1,7 +1,7 @@
 """Fitting a block of postsynaptic units, with the vector's lanes kept full."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -22,6 +22,8 @@ from neurofast.connectivity._run.workers import Context
 # handing the GIL back and forth than computing. They then take these steps in turns.
 _FEW_WEIGHTS = 800
 
+SolverMaker = Callable[..., UnitSolver]  # takes the arguments of UnitSolver
+
 
 def fit_block(
     context: Context,
@@ -30,13 +32,15 @@ def fit_block(
     covariance: TraceCovariance,
     settings: Settings,
     starts: Sequence[Start],
+    makers: Sequence[SolverMaker] | None = None,
 ) -> list[UnitFit]:
     """Fit the units `post`, whose X'z is `at_spikes`, on the context's threads."""
     design = context.design
     grid, counts = LagGrid(design.decay), design.events.counts
+    makers = makers or [UnitSolver] * len(post)
     solvers = [
-        UnitSolver(design, int(counts[unit]), sums, covariance, grid, settings, *start)
-        for unit, sums, start in zip(post, at_spikes, starts, strict=True)
+        make(design, int(counts[unit]), sums, covariance, grid, settings, *start)
+        for unit, sums, start, make in zip(post, at_spikes, starts, makers, strict=True)
     ]
     queue = _Queue(context, post, solvers)
     map_threads(queue.serve, range(context.n_threads), context.n_threads, queue.stop)

@@ -28,12 +28,17 @@ def first_version_prior(folder: PathLike | None) -> dict[str, str]:
 
 
 class Checkpoint:
-    def __init__(self, folder: PathLike, design: Design, settings: Settings) -> None:
+    """`terms` tells models with covariates, or without coupling or history, from each other."""
+
+    def __init__(
+        self, folder: PathLike, design: Design, settings: Settings, terms: str | None = None
+    ) -> None:
         self._folder = file_path(folder, "checkpoint")
         if self._folder.is_file():
             raise ValueError(f"checkpoint must be a folder, but {folder} is a file.")
         self._folder.mkdir(parents=True, exist_ok=True)
         manifest, wanted = self._folder / "checkpoint.json", _manifest(design, settings)
+        wanted["covariates or terms"] = terms
         if not manifest.exists() and not self._blocks():
             with atomic_write(manifest, "w") as file:
                 json.dump(wanted, file, indent=1)

@@ -5,6 +5,7 @@ times the covariance of the traces under the model's rate.
 """
 
 import math
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -12,6 +13,16 @@ from scipy.linalg import cho_factor, cho_solve
 from neurofast._core.checks import FloatArray
 from neurofast.connectivity._fit._blocks import LagGrid, QuasiNewton, tiled_triangles
 from neurofast.connectivity._fit.covariance import TraceCovariance, centred_factors
+
+
+class Curvature(Protocol):
+    def measure(self, second_moments: FloatArray, mean: FloatArray, /) -> None: ...
+
+    def move(self, weights: FloatArray, step: FloatArray, change: FloatArray, /) -> None: ...
+
+    def blocks(self) -> FloatArray: ...
+
+    def solve(self, precision: FloatArray, right: FloatArray, /) -> FloatArray: ...
 
 
 class ExactHessian:

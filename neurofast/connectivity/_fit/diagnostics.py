@@ -24,7 +24,7 @@ def warn_unconverged(ids: NDArray[Any], converged: NDArray[np.bool_], max_iter: 
             f"{max_iter} passes (see converged_). Raise max_iter or tol, use a stronger prior, "
             "or try solver='newton'.",
             ConvergenceWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
@@ -42,7 +42,7 @@ def warn_few_spikes(design: Design, learnt: bool) -> None:
             f"Too few spikes for the weights: each unit has {n_weights} weights, and the median "
             f"unit only {typical:.0f} spikes. {consequence} a longer recording, or fewer units or "
             "time constants.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
@@ -58,7 +58,7 @@ def warn_unbounded(ids: NDArray[Any], design: Design, efficacy: FloatArray) -> N
             "refractory period, so the response there has no finite maximum-likelihood value and "
             "the size of its weights means little. Use a prior.",
             ConvergenceWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
 

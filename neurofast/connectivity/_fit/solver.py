@@ -19,7 +19,7 @@ from neurofast._core.checks import FloatArray
 from neurofast.connectivity._design.passes import Design, Evaluation, Order
 from neurofast.connectivity._fit._blocks import LagGrid, ard_precisions
 from neurofast.connectivity._fit.covariance import TraceCovariance
-from neurofast.connectivity._fit.curvature import ApproximateHessian, ExactHessian
+from neurofast.connectivity._fit.curvature import ApproximateHessian, Curvature, ExactHessian
 from neurofast.connectivity._fit.priors import ARD, LEAST_ARD_PRECISION, Learnt, Prior, Ridge
 
 # Step sizes are in standard errors, as a root mean square over the weights.
@@ -87,6 +87,7 @@ class UnitSolver:
     ) -> None:
         self._design, self._grid, self._settings = design, grid, settings
         self._n_spikes, self._at_spikes, self._covariance = n_spikes, at_spikes, covariance
+        self._mean = covariance.mean
         self._exact = settings.solver == "newton"
         self._single = not self._exact
         self._final_prior, self._start = prior, start
@@ -96,15 +97,13 @@ class UnitSolver:
         self.progress = 0.0
 
     def run(self) -> Generator[Request, Evaluation, UnitFit]:
-        n, mean = self._n_spikes, self._covariance.mean
+        n, mean = self._n_spikes, self._mean
         zeros = np.zeros_like(mean)
         # A silent unit's optimum is minus infinity; half a spike keeps held-out scores finite.
         bias = math.log(max(n, 0.5) / self._design.events.n_bins)
         if n == 0:
             return UnitFit(zeros, bias, 0, True, math.exp(bias))
-        self._hessian = (
-            ExactHessian(n) if self._exact else ApproximateHessian(n, self._covariance, self._grid)
-        )
+        self._hessian = self._new_hessian()
         self._point = _Point(
             zeros, bias, 0.0, n * mean - self._at_spikes, mean, True, math.exp(bias)
         )
@@ -113,7 +112,7 @@ class UnitSolver:
             yield from self._try(zeros)
 
         while self.n_passes < self._settings.max_iter:
-            step, size = self._m_step(self._prior.precision(self._point.weights))
+            step, size = self._m_step(self._precision(self._point.weights))
             if self._prior is not self._final_prior and size < _FIRST_M_STEP_TOL:
                 self._prior = self._final_prior
                 continue
@@ -132,6 +131,20 @@ class UnitSolver:
                 break
         return self._result(zeros, converged=False)
 
+    def _new_hessian(self) -> Curvature:
+        if self._exact:
+            return ExactHessian(self._n_spikes)
+        return ApproximateHessian(self._n_spikes, self._covariance, self._grid)
+
+    def _precision(self, weights: FloatArray) -> FloatArray:
+        return self._prior.precision(weights)
+
+    def _penalty(self, weights: FloatArray) -> float:
+        return self._prior.penalty(weights)
+
+    def _fractions(self, weights: FloatArray, step: FloatArray) -> FloatArray:
+        return self._grid.step_fractions(weights, step)
+
     def _tol(self) -> float:
         if self._settings.tol is not None:
             return self._settings.tol
@@ -145,7 +158,7 @@ class UnitSolver:
         point = self._point
         weights = point.weights + step
         # The step is not evaluated, so the intercept follows it to second order.
-        slope = point.gradient + self._prior.precision(weights) * weights
+        slope = point.gradient + self._precision(weights) * weights
         bias = self._bias(step) - max(-float(np.vdot(slope, step)), 0) / (2 * self._n_spikes)
         return UnitFit(weights, bias, self.n_passes, converged, point.peak)
 
@@ -158,13 +171,13 @@ class UnitSolver:
     def _em(self, prior: ARD, step: FloatArray, size: float) -> tuple[FloatArray, float]:
         """Where EM leads on the quadratic model. Its slow part, within pairs, runs compiled."""
         weights, blocks = self._point.weights, self._hessian.blocks()
-        precision = prior.precision(weights)
+        precision, pairs = self._precision(weights), slice(len(blocks))
         tol = min(size, 1) / 100
         for _ in range(_EM_ROUNDS):
-            precision = ard_precisions(
+            precision[pairs] = ard_precisions(
                 blocks,
-                weights + step,
-                precision,
+                (weights + step)[pairs],
+                precision[pairs],
                 prior.a0,
                 LEAST_ARD_PRECISION,
                 _EM_ITERATIONS,
@@ -180,11 +193,11 @@ class UnitSolver:
         """`step`, shortened for the pairs whose rate it would raise too far."""
         weights = self._point.weights
         # Judged at twice its size, as when two presynaptic spikes coincide.
-        fractions = self._grid.step_fractions(weights, 2 * step)
+        fractions = self._fractions(weights, 2 * step)
         if fractions.min() == 1:
             return step
         damped, uniform = step * fractions[:, None], step * fractions.min()
-        slope = self._point.gradient + self._prior.precision(weights) * weights
+        slope = self._point.gradient + self._precision(weights) * weights
         # Merely downhill is not enough: such steps can creep to where they lie across the slope.
         return damped if np.vdot(slope, damped) < 0.5 * np.vdot(slope, uniform) else uniform
 
@@ -223,7 +236,7 @@ class UnitSolver:
         if not (result.expected > 1e-9 * n and result.peak < 1e11):  # the kernel caps rates at 1e12
             return False
         loss = n * math.log(result.expected / self._design.events.n_bins) - result.log_at_spikes
-        change = loss - old.loss + self._prior.penalty(weights) - self._prior.penalty(old.weights)
+        change = loss - old.loss + self._penalty(weights) - self._penalty(old.weights)
         rounding = (1e-3 + 3e-7 * n) if old.single else 1e-12 * n * (10 + np.abs(weights).max())
         if not change <= rounding and step.any():
             return False

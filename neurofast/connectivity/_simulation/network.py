@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,22 @@ def simulate_network(
     SpikeTrains
         The spikes, from 0 to `duration`.
     """
+    model = coef, intercept, taus
+    return simulate_driven(*model, duration, bin_size, max_rate, ids, random_state, None)
+
+
+def simulate_driven(
+    coef: ArrayLike,
+    intercept: ArrayLike,
+    taus: ArrayLike,
+    duration: float,
+    bin_size: float,
+    max_rate: float,
+    ids: ArrayLike | None,
+    random_state: Any,
+    offsets: Callable[[int, int], FloatArray] | None,
+) -> SpikeTrains:
+    """offsets(first bin, number of bins) gives [bin, unit] additions to the log rates."""
     taus, bin_size = checked_taus(taus), checked_bin_size(bin_size)
     coef, intercept = checked_model(coef, intercept, taus.size)
     duration = positive_time(duration, "duration")
@@ -76,7 +93,8 @@ def simulate_network(
 
     pieces, n_spikes, limit = [], 0, memory_budget(None) / _BYTES_PER_SPIKE
     while network.bin < n_bins:
-        pieces.append(network.advance(min(n_bins - network.bin, _UNIT_BINS_PER_CALL // n_units)))
+        some = min(n_bins - network.bin, _UNIT_BINS_PER_CALL // max(n_units, 8))
+        pieces.append(network.advance(some, offsets(network.bin, some) if offsets else None))
         n_spikes += pieces[-1][0].size
         if n_spikes > limit:
             raise ValueError(
@@ -89,7 +107,7 @@ def simulate_network(
             f"Runaway excitation: {saturated.size} unit(s) were held at max_rate={max_rate:g} Hz "
             "for over 1% of the time. Weaken the excitation, or strengthen the refractoriness.",
             RuntimeWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     times, units = map(np.concatenate, zip(*pieces, strict=True))
     return group_spikes(times * bin_size, units, n_units, duration, ids)

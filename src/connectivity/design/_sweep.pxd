@@ -3,6 +3,9 @@ from libc.stdint cimport int32_t, int64_t, uint16_t
 from lanes cimport nf_chunk, nf_kernel
 
 
+cdef class Collector
+
+
 cdef class Sweep:
     cdef readonly object events, decay, dtype
     cdef readonly int64_t n_units, n_taus, n_post, lanes, max_bins, max_spikes
@@ -11,6 +14,7 @@ cdef class Sweep:
     cdef int width, tile
     cdef int64_t n_groups, vector_bytes, n_targets, index, horizon
     cdef list buffers
+    cdef Collector offsets
     cdef char* weights
     cdef char* bias
     cdef char* ceiling  # of log2(mu), or NULL

@@ -170,6 +170,10 @@ cdef class Sweep:
         ceiling[:self.n_post] = np.log2(counts)
         self.ceiling = self.keep(ceiling)
 
+    def offset_by(self, offsets):
+        """Let these `Offset`s add to the log rates."""
+        self.offsets = chain(offsets)
+
     def peaks(self):
         """Each unit's largest mu, once the sweep has run."""
         return np.asarray(self.largest)[:self.n_post]
@@ -258,6 +262,7 @@ cdef class Sweep:
                 &self.chunk, &powers, self.weights + group * self.n_units * row,
                 self.bias if group == 0 else NULL, self.state + group * row, self.values,
             )
+        collect_all(self.offsets, self, False)
         if self.ceiling:
             self.kernel.limit(self.chunk.n_bins, self.ceiling, self.values)
         for k in range(self.n_targets):
@@ -287,3 +292,4 @@ cdef class Sweep:
 include "derivatives.pxi"
 include "predictions.pxi"
 include "runs.pxi"
+include "spans.pxi"

@@ -43,8 +43,16 @@ cdef class Network:
         self.generator = generator
         self.bits = <bitgen_t*>PyCapsule_GetPointer(generator.bit_generator.capsule, "BitGenerator")
 
-    def advance(self, int64_t n_bins):
-        """Run up to n_bins more bins, and return the spikes' times (in bins) and units."""
+    def advance(self, int64_t n_bins, const double[:, ::1] offsets=None):
+        """Run up to n_bins more bins, and return the spikes' times (in bins) and units.
+
+        offsets[bin, unit] are added to the log rates of those bins.
+        """
+        cdef const double* offset = NULL
+        if offsets is not None:
+            if offsets.shape[0] < n_bins or offsets.shape[1] != self.bias.shape[0]:
+                raise ValueError("offsets must be [bin, unit].")
+            offset = &offsets[0, 0]
         cdef int64_t n_units = self.bias.shape[0], n_spikes = 0, end = self.bin + n_bins
         cdef int64_t room = n_units * <int64_t>(2 * self.max_count + 64)  # for any one bin
         cdef double[::1] times = np.empty(room + (1 << 18))
@@ -53,11 +61,15 @@ cdef class Network:
         with self.generator.bit_generator.lock, nogil:
             mode = nf_flush_subnormals()
             while self.bin < end and n_spikes + room <= times.shape[0]:
-                n_spikes += self.step(&times[n_spikes], &units[n_spikes], room)
+                n_spikes += self.step(&times[n_spikes], &units[n_spikes], room, offset)
+                if offset:
+                    offset += n_units
             nf_restore_subnormals(mode)
         return np.array(times[:n_spikes]), np.array(units[:n_spikes])
 
-    cdef int64_t step(self, double* times, int32_t* units, int64_t room) noexcept nogil:
+    cdef int64_t step(
+        self, double* times, int32_t* units, int64_t room, const double* offset
+    ) noexcept nogil:
         cdef int64_t i, m, s, synapse, n_spikes = 0
         cdef int64_t n_units = self.bias.shape[0], n_taus = self.decay.shape[0]
         cdef double* log_count = &self.log_count[0]
@@ -65,7 +77,7 @@ cdef class Network:
         cdef double* state
         cdef double count, decay
         for i in range(n_units):
-            log_count[i] = self.bias[i]
+            log_count[i] = self.bias[i] + (offset[i] if offset else 0)
         for m in range(n_taus):
             state, decay = &self.state[m, 0], self.decay[m]
             for i in range(n_units):

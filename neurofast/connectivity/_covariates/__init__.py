@@ -1,0 +1,1 @@
+"""Stimuli and behaviour as terms of the GLM."""
