@@ -33,7 +33,7 @@ def plot_covariate(response: CovariateResponse) -> "Figure":
     for axes in grid[n:]:
         axes.remove()
     across = f"time after {name} (ms)" if response.kind != "tuning" else name
-    up = "change of log rate for each unit of stimulus" if filters else "rate (Hz)"
+    up = "weight on the log rate" if filters else "rate (Hz)"
     if len(response.axes) == 2:
         across, up = f"{name}, first variable (colour: {up})", "second variable"
     elif many:
@@ -71,9 +71,11 @@ def _draw_curves(axes: "Axes", response: CovariateResponse, unit: int) -> None:
 
 def _draw_map(figure: "Figure", axes: "Axes", response: CovariateResponse, unit: int) -> None:
     values = _scaled(response, unit, response.log_gain)
-    top = np.nanmax(np.abs(values), initial=0) or 1
+    # Places seen for an instant, as by a glitch of the tracking, must not set the scale.
+    top = 1.1 * values.flat[np.nan_to_num(response.lower[unit], nan=-np.inf).argmax()]
     style: dict[str, Any] = {"cmap": "viridis", "vmin": 0}
     if response.kind == "stimulus":
+        top = np.abs(values).max() or 1
         style = {"cmap": "RdBu_r", "vmin": -top}
     if len(response.axes) == 2:
         x, y, values = *response.axes, values.T

@@ -5,12 +5,14 @@ have the unit first, and counts are in spikes a bin.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from neurofast._core.checks import FloatArray
 
 _LARGEST_LOG_GAIN = 20.0
+_FAINT = 0.2  # of the variance that a pattern would have if no windows overlapped
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,18 +37,19 @@ class LinearBlock:
     def size(self) -> int:
         return len(self.gram)
 
-    def gains(self, weights: FloatArray) -> FloatArray:
-        """What `expected` and `covariance` need to know of the weights."""
-        return weights
-
-    def expected(self, gains: FloatArray, counts: FloatArray, bins: FloatArray) -> FloatArray:
+    def expected(self, weights: FloatArray, counts: FloatArray, bins: FloatArray) -> FloatArray:
         """[unit, fold, weight] the regressors' sums at the spikes, given [unit, fold] counts."""
-        shift = gains @ self.gram / self.n_bins
+        shift = weights @ self.gram / self.n_bins
         return counts[..., None] * (self.exposure / bins[:, None] + shift[:, None])
 
-    def covariance(self, gains: FloatArray) -> FloatArray:
-        """[unit, weight, weight] of the regressors at the spikes: the Hessian for each spike."""
-        return np.broadcast_to(self.gram / self.n_bins, (len(gains), *self.gram.shape))
+    def hessian(self, weights: FloatArray, n_spikes: FloatArray) -> FloatArray:
+        """[unit, coordinate, coordinate]"""
+        return np.multiply.outer(n_spikes / self.n_bins, self._factor.T @ self._factor)
+
+    @cached_property
+    def _factor(self) -> FloatArray:
+        """[cell, coordinate] a root of the Gram matrix, which stays as local as it can."""
+        return symmetric_power(self.gram, 0.5) @ self.smoothness.root
 
     def rise(self, step: FloatArray) -> FloatArray:
         """[unit] about the most that this step adds to a log rate."""
@@ -56,47 +59,57 @@ class LinearBlock:
 class EventBlock(LinearBlock):
     """Windows may overlap, so the rate at a lag holds the responses to nearby events too."""
 
-    def gains(self, weights: FloatArray) -> FloatArray:
-        """[unit, cell] the rate, over its mean."""
-        time = self.exposure.sum(axis=0) + 1e-30
-        log_gain = (weights @ self.gram / time).clip(-_LARGEST_LOG_GAIN, _LARGEST_LOG_GAIN)
-        # A response raises the mean against which it is measured, unless events come at random.
-        regularity = np.clip((time.sum() - self.gram.sum()) * self.n_bins / time.sum() ** 2, 0, 1)
-        mean = 1 + regularity * (np.expm1(log_gain) - log_gain) @ time / self.n_bins
-        return np.exp(log_gain) / mean[:, None]
-
-    def expected(self, gains: FloatArray, counts: FloatArray, bins: FloatArray) -> FloatArray:
+    def expected(self, weights: FloatArray, counts: FloatArray, bins: FloatArray) -> FloatArray:
+        linear = weights @ self.gram / self._time
+        gains = 1 + linear + (self._gains(weights) - 1 - linear) @ self._reachable
         return (counts / bins)[..., None] * self.exposure * gains[:, None]
 
-    def covariance(self, gains: FloatArray) -> FloatArray:
-        root = np.sqrt(gains / self.n_bins)
-        return root[:, :, None] * self.gram * root[:, None]
+    def hessian(self, weights: FloatArray, n_spikes: FloatArray) -> FloatArray:
+        # Weighting the root keeps flat the directions that periodic events cannot tell apart.
+        rates = self._gains(weights) * (n_spikes / self.n_bins)[:, None]
+        return _squared(self._factor, 0 * rates[:, :1], rates)
 
     def rise(self, step: FloatArray) -> FloatArray:
-        return np.abs(step @ self.gram / (self.exposure.sum(axis=0) + 1e-30)).max(axis=-1)
+        return np.abs(step @ self.gram / self._time).max(axis=-1)
+
+    @cached_property
+    def _time(self) -> FloatArray:
+        return self.exposure.sum(axis=0) + 1e-30
+
+    @cached_property
+    def _reachable(self) -> FloatArray:
+        """[cell, cell] removes from gains the patterns that no response could make."""
+        root = np.sqrt(self._time)
+        values, vectors = np.linalg.eigh(self.gram / np.outer(root, root))
+        return root[:, None] * (vectors * np.clip(values / _FAINT, 0, 1) @ vectors.T) / root
+
+    def _gains(self, weights: FloatArray) -> FloatArray:
+        """[unit, cell] the rate, over its mean."""
+        total = self._time.sum()
+        log_gain = (weights @ self.gram / self._time).clip(-_LARGEST_LOG_GAIN, _LARGEST_LOG_GAIN)
+        # A response raises the mean against which it is measured, unless events come at random.
+        regularity = np.clip((total - self.gram.sum()) * self.n_bins / total**2, 0, 1)
+        mean = 1 + regularity * (np.expm1(log_gain) - log_gain) @ self._time / self.n_bins
+        return np.exp(log_gain) / mean[:, None]
 
 
 @dataclass(frozen=True, eq=False)
 class TuningBlock(LinearBlock):
     basis: FloatArray  # [cell, weight]
 
-    def gains(self, weights: FloatArray) -> FloatArray:
+    def _gains(self, weights: FloatArray) -> FloatArray:
         """[unit, cell] the rate, over its mean."""
         log_gain = weights @ self.basis.T
         gains = np.exp(np.maximum(log_gain - log_gain.max(axis=1, keepdims=True), -40))
         return gains / (gains @ self.exposure.sum(axis=0) / self.n_bins)[:, None]
 
-    def expected(self, gains: FloatArray, counts: FloatArray, bins: FloatArray) -> FloatArray:
-        shares = self.exposure * gains[:, None]
+    def expected(self, weights: FloatArray, counts: FloatArray, bins: FloatArray) -> FloatArray:
+        shares = self.exposure * self._gains(weights)[:, None]
         return shares @ self.basis * (counts / (shares.sum(axis=2) + 1e-300))[..., None]
 
-    def covariance(self, gains: FloatArray) -> FloatArray:
-        shares = gains * self.exposure.sum(axis=0) / self.n_bins
-        found = np.empty((len(gains), self.size, self.size))
-        for share, out in zip(shares, found, strict=True):
-            centred = (self.basis - share @ self.basis) * np.sqrt(share)[:, None]
-            np.matmul(centred.T, centred, out=out)
-        return found
+    def hessian(self, weights: FloatArray, n_spikes: FloatArray) -> FloatArray:
+        shares = self._gains(weights) * self.exposure.sum(axis=0) / self.n_bins
+        return _squared(self.basis, shares @ self.basis, shares * n_spikes[:, None])
 
     def rise(self, step: FloatArray) -> FloatArray:
         change = step @ self.basis.T
@@ -104,3 +117,19 @@ class TuningBlock(LinearBlock):
 
 
 Block = LinearBlock
+
+
+def _squared(factor: FloatArray, centres: FloatArray, weights: FloatArray) -> FloatArray:
+    """[unit] (factor - centre)' diag(weights) (factor - centre)"""
+    found = np.empty((len(weights), factor.shape[1], factor.shape[1]))
+    for centre, weight, out in zip(centres, weights, found, strict=True):
+        scaled = factor - centre
+        scaled *= np.sqrt(weight)[:, None]
+        np.matmul(scaled.T, scaled, out=out)
+    return found
+
+
+def symmetric_power(matrix: FloatArray, exponent: float) -> FloatArray:
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-11 * max(values[-1], 1e-200)
+    return vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from neurofast._core.checks import FloatArray
+from neurofast.connectivity._covariates.blocks import symmetric_power
 from neurofast.connectivity._covariates.fitting import make_blocks
 from neurofast.connectivity._covariates.regressors import slices
-from neurofast.connectivity._covariates.smoothing import coordinate_hessian, inverse_roots
+from neurofast.connectivity._covariates.smoothing import inverse_roots
 from neurofast.connectivity._covariates.terms import from_plain, kind_of
 
 _Z_95 = 1.959964
@@ -98,10 +99,10 @@ class Posterior:
         for (block, place), dispersion in zip(self._blocks, saved["dispersion"][unit], strict=True):
             if not (joint or at.start <= place.start < at.stop):
                 continue
-            gains = block.gains(saved["apparent"][unit, None, place])
-            hessian = coordinate_hessian(block, gains, saved["counts"][[unit]]) / dispersion
+            apparent = saved["apparent"][unit, None, place]
+            hessian = block.hessian(apparent, saved["counts"][[unit]]) / dispersion
             if joint:
-                hessians.append(_power(hessian[0], 0.5))
+                hessians.append(symmetric_power(hessian[0], 0.5))
                 continue
             whiten = inverse_roots(hessian, saved["precision"][unit, None, place] / dispersion)[0]
             part = matrix[:, place.start - at.start : place.stop - at.start]
@@ -119,14 +120,8 @@ class Posterior:
         """Between the blocks' whitened coordinates. It is taken to hold at any rates."""
         root = self._blocks.root.toarray()
         gram = root.T @ self._blocks.gram @ root
-        whiten = block_diag(*(_power(gram[at, at], -0.5) for at in self._blocks.places))
+        whiten = block_diag(*(symmetric_power(gram[at, at], -0.5) for at in self._blocks.places))
         correlation = whiten @ gram @ whiten
         for block, at in self._blocks:
             correlation[at, at] = np.eye(block.size)
         return correlation
-
-
-def _power(matrix: FloatArray, exponent: float) -> FloatArray:
-    values, vectors = np.linalg.eigh(matrix)
-    kept = values > 1e-11 * max(values[-1], 1e-200)
-    return vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T

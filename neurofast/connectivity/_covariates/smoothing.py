@@ -73,9 +73,9 @@ def smooth(blocks: Blocks, sums: FloatArray, counts: FloatArray, bins: FloatArra
         for k, (block, at) in enumerate(blocks):
             if poll is not None:
                 poll()
-            root, gains = block.smoothness.root, block.gains(weights @ blocks.mimicry[at].T)
-            scores = (sums[:, :, at] - block.expected(gains, counts, bins)) @ root
-            hessian = coordinate_hessian(block, gains, n_spikes)
+            root, apparent = block.smoothness.root, weights @ blocks.mimicry[at].T
+            scores = (sums[:, :, at] - block.expected(apparent, counts, bins)) @ root
+            hessian = block.hessian(apparent, n_spikes)
             precision = dispersion[:, [k]] / variance[:, at]
             whiten = inverse_roots(hessian, precision)
             slope = scores.sum(axis=1) - precision * coordinates[:, at]
@@ -94,11 +94,6 @@ def smooth(blocks: Blocks, sums: FloatArray, counts: FloatArray, bins: FloatArra
             variance[:, at] = np.minimum(np.maximum(learnt, least), most)
     precision = dispersion.repeat([block.size for block in blocks.blocks], axis=1) / variance
     return Smoothed(coordinates, precision, dispersion, weights @ blocks.mimicry.T)
-
-
-def coordinate_hessian(block: Block, gains: FloatArray, n_spikes: FloatArray) -> FloatArray:
-    root, hessian = block.smoothness.root, block.covariance(gains) * n_spikes[:, None, None]
-    return hessian if np.count_nonzero(root) == len(root) == root.trace() else root.T @ hessian @ root
 
 
 def inverse_roots(hessian: FloatArray, precision: FloatArray) -> FloatArray:

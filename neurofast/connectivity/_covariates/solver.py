@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from neurofast._core.checks import FloatArray
 from neurofast.connectivity._covariates.joint_design import JointDesign
-from neurofast.connectivity._covariates.smoothing import coordinate_hessian, inverse_roots
+from neurofast.connectivity._covariates.smoothing import inverse_roots
 from neurofast.connectivity._fit.curvature import Curvature
 from neurofast.connectivity._fit.solver import UnitSolver
 
@@ -77,8 +77,7 @@ class _JointHessian:
         self._secants: deque[tuple[FloatArray, FloatArray]] = deque(maxlen=_SECANTS)
         self._moved = False
         for block, at in design.blocks or ():
-            gains = block.gains(terms.apparent[None, at])
-            hessian = coordinate_hessian(block, gains, np.array([float(n_spikes)]))
+            hessian = block.hessian(terms.apparent[None, at], np.array([float(n_spikes)]))
             self._roots.append((at, inverse_roots(hessian, terms.precision[None, at])[0]))
 
     def measure(self, second_moments: FloatArray, mean: FloatArray) -> None:
