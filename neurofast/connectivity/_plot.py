@@ -35,16 +35,18 @@ def plot_network(net: NetworkView, edges: NDArray[Any]) -> "Figure":
     left, right = figure.subplots(1, 2, width_ratios=[1.15, 1])
     _draw_matrix(figure, left, net)
     lags, position = _lags(net), {unit: k for k, unit in enumerate(net.ids.tolist())}
-    for pre, post in edges[["pre", "post"]][:_MOST_CURVES].tolist():
+    strongest = edges[["pre", "post"]][:_MOST_CURVES].tolist()
+    for pre, post in strongest:
         response = response_function(net.coef[position[post], position[pre]], net.taus, lags)
-        right.plot(1000 * lags, response, label=literal(f"{pre} → {post}"))
+        right.plot(1000 * lags, response)
     right.axhline(0, color="0.7", linewidth=0.8, zorder=0)
     right.set(xlabel=LAG_LABEL, ylabel="change of log rate", xlim=(0, 1000 * lags[-1]))
     right.set_title(
         "Responses of the strongest" + ("" if net.connections.any() else " (none called)")
     )
     if edges.size:
-        right.legend(frameon=False, ncols=2)
+        names = [f"{pre} → {post}" for pre, post in strongest]
+        named_legend(right, right.lines[: len(names)], names, ncols=2)
     return figure
 
 

@@ -109,7 +109,8 @@ class TuningBlock(LinearBlock):
 
     def hessian(self, weights: FloatArray, n_spikes: FloatArray) -> FloatArray:
         shares = self._gains(weights) * self.exposure.sum(axis=0) / self.n_bins
-        return _squared(self.basis, shares @ self.basis, shares * n_spikes[:, None])
+        parts = self.basis, shares @ self.basis, shares * n_spikes[:, None]
+        return _squared(*(part.astype(np.float32) for part in parts))  # type: ignore[arg-type]
 
     def rise(self, step: FloatArray) -> FloatArray:
         change = step @ self.basis.T
@@ -125,7 +126,7 @@ def _squared(factor: FloatArray, centres: FloatArray, weights: FloatArray) -> Fl
     for centre, weight, out in zip(centres, weights, found, strict=True):
         scaled = factor - centre
         scaled *= np.sqrt(weight)[:, None]
-        np.matmul(scaled.T, scaled, out=out)
+        out[:] = scaled.T @ scaled
     return found
 
 

@@ -16,7 +16,6 @@ from neurofast.connectivity._covariates.smoothing import Blocks, Smoothed, smoot
 from neurofast.connectivity._covariates.solver import JointSolver, UnitTerms
 from neurofast.connectivity._covariates.term import Term, Track
 from neurofast.connectivity._covariates.terms import as_plain
-from neurofast.connectivity._design._sweep import lane_count
 from neurofast.connectivity._design.passes import Design
 from neurofast.connectivity._fit.network import Extension
 from neurofast.connectivity._run.workers import Context, Job, Workers, vectors_of
@@ -42,7 +41,8 @@ class JointFit:
     ) -> None:
         self._terms, self._coupling, self._history = terms, coupling, history
         regressors = Regressors(tracks, design.events.n_bins)
-        self._exposures, gram = regressors.exposures(), regressors.gram(n_threads)
+        with single_threaded_blas():
+            self._exposures, gram = regressors.exposures(), regressors.gram(n_threads)
         self._blocks = make_blocks(terms, gram, self._exposures, regressors.n_bins)
         self.design = JointDesign(
             design.events, design.decay, regressors=regressors, blocks=self._blocks
@@ -101,15 +101,12 @@ def _smooth_units(context: Context, job: Job) -> tuple[Any, ...]:
     """`Smoothed`, the coordinates' sums at the spikes, and if asked for `Extension.mean`."""
     design, post = context.design, job.post
     assert isinstance(design, JointDesign) and design.blocks is not None
-    events, regressors, lanes, parts = design.events, design.regressors, lane_count(False), []
+    events, regressors = design.events, design.regressors
     place = np.full(events.n_units, -1, np.int8)
     place[post] = np.arange(post.size)
     own = np.flatnonzero((place >= 0)[events.units])
-    bins, unit = events.bins[own], place[events.units[own]].astype(np.int64)
-    for first in range(0, post.size, lanes):
-        some = unit // lanes == first // lanes
-        parts.append(regressors.at_spikes(bins[some], unit[some] - first))
-    sums, counts = (np.concatenate(part)[: post.size] for part in zip(*parts, strict=True))
+    units = place[events.units[own]].astype(np.int64)
+    sums, counts = regressors.at_spikes(events.bins[own], units, post.size)
     smoothed = smooth(design.blocks, sums, counts, regressors.fold_bins, context.poll)
     at_spikes = (design.blocks.root.T @ sums.sum(axis=1).T).T
     traces = np.empty((post.size, 0))

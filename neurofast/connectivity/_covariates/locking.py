@@ -22,12 +22,13 @@ from neurofast.connectivity._covariates.posterior import Posterior
 from neurofast.connectivity._covariates.recording import Recording
 from neurofast.connectivity._covariates.stimulus import StimulusTerm
 from neurofast.connectivity._covariates.terms import Covariate
+from neurofast.connectivity._synapses._counts import count_pair
 from neurofast.connectivity._synapses.artefacts import signed_deviance
 from neurofast.connectivity._synapses.lags import Lags
 from neurofast.covariates import Events, Stimulus
 from neurofast.spikes import SpikeTrains
 
-_CELL = 0.00025  # seconds
+_CELL, _TICKS = 0.00025, 25  # seconds, and the ticks in which one is counted
 _BOXES = (1, 3, 7, 15, 31, 63)  # cells
 _COARSE, _SURROUNDINGS = 16, 25  # cells; and so many of those make a response's surroundings
 _CLEAR_Z, _LEAST_GAIN = 3.5, 1.15
@@ -55,8 +56,10 @@ def without_locking(
 
     def thinned(train: FloatArray) -> FloatArray:
         generator = np.random.default_rng(train.size)
-        for times, n_cells in series:
-            train = train[generator.random(train.size) < _chance_to_stay(train, times, n_cells)]
+        for starts, n_cells in series:
+            if (chance := _chance_to_stay(train, starts, n_cells)) is not None:
+                at_risk = np.flatnonzero(chance < 1)
+                train = np.delete(train, at_risk[generator.random(at_risk.size) > chance[at_risk]])
         return train
 
     return SpikeTrains(
@@ -83,11 +86,12 @@ def _series(events: Covariate) -> Iterator[tuple[FloatArray, int]]:
         yield np.sort(chosen) + start - margin, n_cells
 
 
-def _chance_to_stay(train: FloatArray, starts: FloatArray, n_cells: int) -> FloatArray:
-    chance = np.ones(train.size)
-    counts = np.zeros(n_cells)
-    for _, cell in _in_windows(train, starts, 0, n_cells):
-        counts += np.bincount(cell, minlength=n_cells)
+def _chance_to_stay(train: FloatArray, starts: FloatArray, n_cells: int) -> FloatArray | None:
+    """For each spike; None if the unit has no sharp response."""
+    reach = n_cells * _TICKS // 2
+    ticks = (np.floor(each * (_TICKS / _CELL)).astype(np.int64) for each in (starts, train))
+    cell_of = np.minimum(np.arange(2 * reach + 1, dtype=np.int32) // _TICKS, n_cells - 1)
+    counts = count_pair(next(ticks) + reach, next(ticks), cell_of)
     coarse = counts.reshape(-1, _COARSE).mean(axis=1)
     level = np.maximum(median_filter(coarse, _SURROUNDINGS, mode="reflect"), 0.5 / _COARSE)
     level, gain = level.repeat(_COARSE), np.ones(n_cells)
@@ -95,9 +99,11 @@ def _chance_to_stay(train: FloatArray, starts: FloatArray, n_cells: int) -> Floa
         mean = np.maximum(uniform_filter1d(counts, box), 0)
         clear = signed_deviance(box * mean, box * level) > _CLEAR_Z
         gain = np.maximum(gain, np.where(clear & (mean > _LEAST_GAIN * level), mean / level, 1))
-    if (locked := np.flatnonzero(gain > 1)).size:
-        for spike, cell in _in_windows(train, starts, locked[0], locked[-1] + 1):
-            np.minimum.at(chance, spike, 1 / gain[cell])
+    if not (locked := np.flatnonzero(gain > 1)).size:
+        return None
+    chance = np.ones(train.size)
+    for spike, cell in _in_windows(train, starts, locked[0], locked[-1] + 1):
+        np.minimum.at(chance, spike, 1 / gain[cell])
     return chance
 
 

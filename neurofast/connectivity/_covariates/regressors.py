@@ -1,11 +1,12 @@
 """All covariates on one recording, as a matrix of bins by weights that is never built."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
+from scipy import sparse
 
 from neurofast._core.checks import FloatArray, IntArray
 from neurofast._core.threads import map_threads
@@ -77,48 +78,47 @@ class Regressors:
         """[weight] sums over the bins."""
         return self.by_weight([sums.sum(axis=0)[:, None] for sums in self._row_sums], 1)[0]
 
-    @cached_property
-    def _row_sums(self) -> list[FloatArray]:
-        return [sums[..., 0].copy() for sums in self._fold_sums(lambda _, values: values.fill(1))]
-
-    def at_spikes(self, bins: IntArray, lanes: IntArray) -> tuple[FloatArray, FloatArray]:
-        """[lane, fold, weight] sums at spikes in these ascending bins; and [lane, fold] counts."""
-        width, n_folds = lane_count(False), self.fold_bins.size
-
-        def count(start: int, values: FloatArray) -> None:
-            at = slice(*np.searchsorted(bins, [start, start + len(values)]))
-            values.fill(0)
-            np.add.at(values.ravel(), (bins[at] - start) * width + lanes[at], 1.0)
-
-        sums = self._fold_sums(count)
-        folds = (np.searchsorted(self.pieces, bins, side="right") - 1) % _FOLDS
-        counts = np.bincount(lanes * n_folds + folds, minlength=width * n_folds)
-        by_fold = [self.by_weight([rows[fold] for rows in sums], width) for fold in range(n_folds)]
-        return np.stack(by_fold, axis=1), counts.reshape(width, n_folds).astype(float)
+    def at_spikes(
+        self, bins: IntArray, units: IntArray, n_units: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """[unit, fold, weight] sums at spikes in these ascending bins; and [unit, fold] counts."""
+        n_folds, in_pieces = self.fold_bins.size, np.diff(np.searchsorted(bins, self.pieces))
+        columns = units * n_folds + (np.arange(in_pieces.size) % _FOLDS).repeat(in_pieces)
+        width = n_units * n_folds
+        sums = [reader.collect_spikes(bins, columns, width) for reader in self._readers()]
+        counts = np.bincount(columns, minlength=width).reshape(n_units, n_folds).astype(float)
+        return self.by_weight(sums, width).reshape(n_units, n_folds, self.size), counts
 
     def gram(self, n_threads: int) -> FloatArray:
         """[weight, weight] sums over the bins of products of regressors, each less its mean."""
-        lanes, gram = lane_count(False), np.zeros((self.size, self.size))
-        readers = [SpanReader(track.spans, False) for track in self.tracks]
+        lanes, gram, readers = lane_count(False), np.zeros((self.size, self.size)), self._readers()
+        covered = [track.spans.covered() for track in self.tracks]
+        costs = [np.diff(c).sum() * t.to_rows.shape[1] for c, t in zip(covered, self.tracks, strict=True)]
+        jobs = []
+        # Of two tracks, the cheaper is drawn, a vector of its weights at a time.
+        for k, j in combinations_with_replacement(np.argsort(costs, kind="stable").tolist(), 2):
+            track, at = self.tracks[k], self.places[k]
+            if k == j and track.spans.kind == "mixed":
+                gram[at, at] = _own_products(track)
+            else:
+                jobs += [(k, j, first) for first in range(at.start, at.stop, lanes)]
 
-        def columns(job: tuple[int, int]) -> None:
-            k, first = job
-            at, values = self.places[k], np.empty((_CHUNK, lanes))
-            n = min(lanes, at.stop - at.start - first)
-            table = self.tracks[k].to_rows @ np.eye(at.stop - at.start, lanes, -first)
-            sums = [np.zeros((track.spans.n_rows, lanes)) for track in self.tracks]
-            for start in range(0, self.n_bins, _CHUNK):
-                values.fill(0)
-                readers[k].add(table, values, start)
-                for reader, rows in zip(readers[k:], sums[k:], strict=True):
-                    reader.collect(values, rows, start)
-            gram[at.start + first :][:n] = self.by_weight(sums, lanes)[:n]
+        def columns(job: tuple[int, int, int]) -> None:
+            k, j, first = job
+            source, target, at = self.tracks[k], self.tracks[j], self.places[k]
+            table = source.to_rows @ np.eye(at.stop - at.start, lanes, at.start - first)
+            sums = np.zeros((target.spans.n_rows, lanes))
+            readers[j].collect_product(readers[k], table, sums, covered[k])
+            some = slice(first, min(first + lanes, at.stop))
+            gram[self.places[j], some] = (target.to_rows.T @ sums)[:, : some.stop - first]
+            if j != k:
+                gram[some, self.places[j]] = gram[self.places[j], some].T
 
-        jobs = [(k, j) for k, at in enumerate(self.places) for j in range(0, at.stop - at.start, lanes)]
-        if not jobs:
-            return gram
         map_threads(columns, jobs, n_threads)
-        return np.triu(gram) + np.triu(gram, 1).T - np.outer(self.totals, self.totals) / self.n_bins
+        return (gram + gram.T) / 2 - np.outer(self.totals, self.totals) / self.n_bins
+
+    def _readers(self) -> list[SpanReader]:
+        return [SpanReader(track.spans, False) for track in self.tracks]
 
     def _tables(self, weights: FloatArray, lanes: int) -> Iterator[FloatArray]:
         # Always a full vector, so that no unit's rounding depends on its neighbours.
@@ -126,15 +126,23 @@ class Regressors:
         padded[:, : len(weights)] = weights.T
         return (t.to_rows @ padded[at] for t, at in zip(self.tracks, self.places, strict=True))
 
-    def _fold_sums(self, fill: Callable[[int, FloatArray], None]) -> list[FloatArray]:
-        """Each track's [fold, row, lane] sums of the values that `fill` writes from a bin on."""
-        lanes, n_folds = lane_count(False), self.fold_bins.size
-        readers = [SpanReader(track.spans, False) for track in self.tracks]
-        sums = [np.zeros((n_folds, track.spans.n_rows, lanes)) for track in self.tracks]
-        buffer = np.empty((_CHUNK, lanes))
-        for piece, (first, stop) in enumerate(pairwise(self.pieces.tolist())):
-            for start in range(first, stop, _CHUNK):
-                fill(start, values := buffer[: stop - start])
-                for reader, rows in zip(readers, sums, strict=True):
-                    reader.collect(values, rows[piece % _FOLDS], start)
-        return sums
+    @cached_property
+    def _row_sums(self) -> list[FloatArray]:
+        """Each track's [fold, row] sum over the bins."""
+        ones, found = np.ones((_CHUNK, lane_count(False))), []
+        for track, reader in zip(self.tracks, self._readers(), strict=True):
+            sums = np.zeros((self.fold_bins.size, track.spans.n_rows, ones.shape[1]))
+            for piece, (first, stop) in enumerate(pairwise(self.pieces.tolist())):
+                for start in range(first, stop, _CHUNK):
+                    reader.collect(ones[: stop - start], sums[piece % _FOLDS], start)
+            found.append(sums[..., 0].copy())
+        return found
+
+
+def _own_products(track: Track) -> FloatArray:
+    """Of spans that hold one value each, and do not overlap."""
+    spans = track.spans
+    taps = spans.weights * np.sqrt(spans.stop - spans.first)[:, None]
+    entries = taps.ravel(), spans.rows.ravel(), np.arange(0, taps.size + 1, spans.n_taps)
+    matrix = sparse.csr_array(entries, shape=(len(taps), spans.n_rows))
+    return track.to_rows.T @ (matrix.T @ matrix @ track.to_rows)

@@ -18,7 +18,7 @@ from neurofast.connectivity._covariates.blocks import Block
 from neurofast.connectivity._covariates.regressors import slices
 from neurofast.connectivity._design.passes import Poll
 
-_ROUNDS, _LARGEST_RISE = 12, 2.0
+_ROUNDS, _LARGEST_RISE = 8, 2.0
 _PULL = 0.3  # towards a block's typical variance, in well-determined coordinates
 _LARGEST_VARIANCE = 300  # times the starting one
 _LEAST_FOLDS = 4

@@ -48,3 +48,9 @@ class Spans:
             raise ValueError("The spans reach beyond their table.")
         weights, longest = np.ascontiguousarray(weights, float), int((stop - first).max(initial=0))
         return cls(kind, first, stop, rows, weights, n_rows, n_taps, longest)
+
+    def covered(self) -> IntArray:
+        """[stretch, (first, stop)] the bins that some span reaches."""
+        reach = np.maximum.accumulate(self.stop)
+        begins = np.flatnonzero(self.first > np.append(-1, reach[:-1])[: self.first.size])
+        return np.column_stack([self.first[begins], reach[np.roll(begins, -1) - 1]])

@@ -1,6 +1,7 @@
 # Covariates: what they add to the log rate, and the sums that are their gradient.
 
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
 import numpy as np
 
@@ -29,6 +30,9 @@ cdef extern from "connectivity/design/spans.h" nogil:
 
     const nf_span_kernel* nf_choose_spans(int simd, int single)
 
+
+cdef enum:
+    PRODUCT_BINS = 512  # stay in the first-level cache
 
 SPAN_KINDS = {"sliding": NF_SLIDING, "mixed": NF_MIXED, "filtered": NF_FILTERED}
 
@@ -77,6 +81,50 @@ cdef class SpanReader:
         cdef void* bins = self.vectors(values, n)
         with nogil:
             self.kernel.collect(&self.spans, start, n, bins, rows)
+
+    def collect_spikes(self, const int64_t[::1] bins, const int64_t[::1] columns, int64_t width):
+        """[row, column] `collect` of single spikes, each in its column. `bins` ascend."""
+        cdef int64_t n = bins.shape[0], s, k, t, low = 0
+        if columns.shape[0] != n or (n and not 0 <= np.min(columns) <= np.max(columns) < width):
+            raise ValueError("Expected a column below the width for each spike.")
+        result = np.zeros((self.record.n_rows, width))
+        cdef double[:, ::1] sums = result
+        cdef nf_spans* spans = &self.spans
+        with nogil:
+            for s in range(spans.n_spans):
+                while low < n and bins[low] < spans.first[s]:
+                    low += 1
+                for k in range(low, n):
+                    if bins[k] >= spans.stop[s]:
+                        break
+                    for t in range(spans.n_taps):
+                        if spans.kind == NF_FILTERED:
+                            sums[t, columns[k]] += spans.weights[spans.rows[s] + t]
+                        else:
+                            sums[
+                                spans.rows[s * spans.n_taps + t] if spans.kind == NF_MIXED
+                                else spans.rows[s] + bins[k] - spans.first[s] + t,
+                                columns[k],
+                            ] += spans.weights[s * spans.n_taps + t]
+        return result
+
+    def collect_product(self, SpanReader source, table, sums, const int64_t[:, ::1] stretches):
+        """`collect` what `source` adds with `table`, in these [stretch, (first, stop)] bins."""
+        cdef int64_t k, start, n
+        values = np.empty((PRODUCT_BINS, self.lanes), self.dtype)
+        cdef int64_t row_bytes = values.strides[0]
+        cdef void* bins = source.vectors(values, PRODUCT_BINS)
+        cdef void* source_rows = source.vectors(table, source.record.n_rows)
+        cdef void* rows = self.vectors(sums, self.record.n_rows)
+        with nogil:
+            for k in range(stretches.shape[0]):
+                start = stretches[k, 0]
+                while start < stretches[k, 1]:
+                    n = min(<int64_t>PRODUCT_BINS, stretches[k, 1] - start)
+                    memset(bins, 0, n * row_bytes)
+                    source.kernel.add(&source.spans, start, n, source_rows, bins)
+                    self.kernel.collect(&self.spans, start, n, bins, rows)
+                    start += n
 
 
 cdef class Offset(Collector):
