@@ -32,3 +32,10 @@ def close_figure(figure: "Figure") -> None:
 def literal(text: Any) -> str:
     """A user's text as a label that Matplotlib will not parse as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def named_legend(axes: "Axes", lines: Any, names: Any, **style: Any) -> None:
+    """Matplotlib would drop names that begin with an underscore."""
+    legend = axes.legend(lines, ["-"] * len(lines), frameon=False, **style)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(literal(name))

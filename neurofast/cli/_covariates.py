@@ -1,11 +1,13 @@
 """--events, --stimulus and --tuning: a source, and then settings as KEY=VALUE."""
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
 from neurofast.covariates import Events, Stimulus, Tuning
 from neurofast.io import read_events, read_samples
+from neurofast.io._covariates.reading import unused_covariates
 
 _SOURCE = "SOURCE is a file, or the name of a table or a series in an NWB INPUT."
 _SHARED = ["name", "source", "times_from", "time_unit"]
@@ -34,7 +36,15 @@ def read_event_input(args: Namespace) -> dict[str, Events]:
 
 
 def read_covariate_input(args: Namespace) -> dict[str, Any]:
-    return _read_all(args, list(_SETTINGS))
+    found = _read_all(args, list(_SETTINGS))
+    if not found and (unused := unused_covariates(args.input)):
+        warnings.warn(
+            f"{args.input.name} also holds {', '.join(unused[:12])}, which were not used. Units that "
+            "answer a stimulus together can look connected; add --events, --stimulus or --tuning "
+            "with one of those names.",
+            stacklevel=2,
+        )
+    return found
 
 
 def _add(parser: ArgumentParser, kinds: list[str]) -> None:

@@ -14,7 +14,7 @@ from neurofast._core.extras import require
 from neurofast._core.files import write_csv
 from neurofast._core.threads import thread_count
 from neurofast.cli._connect import describe_network, write_network
-from neurofast.cli._covariates import add_event_input, read_event_input
+from neurofast.cli._covariates import add_covariate_input, read_covariate_input
 from neurofast.cli._options import add_any_input, read_any_input
 from neurofast.cli._output import add_common_options, output_folder
 from neurofast.cli._psth import describe_psths, fit_psths, responsive_units
@@ -40,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[],
         help="leave out a stage; may be given twice",
     )
-    add_event_input(parser)
+    add_covariate_input(parser)
     add_sorting_options(parser)
 
 
@@ -62,7 +62,7 @@ def run(args: Namespace) -> None:
             pipeline.skip(title, f"--skip {name} was given")
         elif pipeline.spikes is None:
             pipeline.skip(title, "there are no sorted spike times")
-        elif name == "connect" and pipeline.spikes.n_units == 1:
+        elif name == "connect" and pipeline.spikes.n_units == 1 and not pipeline.covariates:
             pipeline.skip(title, "there is only one unit")
         else:
             pipeline.attempt(title, stage)
@@ -186,18 +186,20 @@ class _Pipeline:
     def connect(self) -> str:
         assert self.spikes is not None
         folder = self._folder("connect")
-        net = ConnectivityGLM(n_jobs=self.args.n_jobs).fit(self.spikes)
+        net = ConnectivityGLM(n_jobs=self.args.n_jobs).fit(self.spikes, covariates=self.covariates)
         write_network(net, folder)
         self.summary["n_inputs"] = np.count_nonzero(net.connections_, axis=1)
         self.summary["n_outputs"] = np.count_nonzero(net.connections_, axis=0)
         figure = folder / "connectivity.png" if _can_draw() else None
-        self.sections["Connectivity"].body = show.network_body(net, self.spikes, figure)
+        self.sections["Connectivity"].body = show.network_body(
+            net, self.spikes, figure, self.covariates
+        )
         self.sections["Connectivity"].method = methods.network(net)
         return describe_network(net)
 
     def _read(self) -> str:
         self.recording = found = read_any_input(self.args)
-        self.covariates: dict[str, Any] = read_event_input(self.args)  # once, for every stage
+        self.covariates: dict[str, Any] = read_covariate_input(self.args)  # once, for every stage
         if isinstance(found, Snippets):
             n_spikes, n_channels, n_samples = found.waveforms.shape
             return f"{n_spikes:,} snippets of {n_samples} samples on {n_channels} channel(s)."

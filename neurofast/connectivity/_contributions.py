@@ -46,7 +46,9 @@ def contributions(options: Options, recording: Recording, n_folds: int, client: 
     n_spikes = np.where(spikes.counts > 0, spikes.counts, np.nan)
     total = bits.pop("total")
     columns = {"unit": spikes.ids, "n_spikes": spikes.counts, "total": total / n_spikes}
-    return Table.of(columns | {name: (total - without) / n_spikes for name, without in bits.items()})
+    return Table.of(
+        columns | {name: (total - without) / n_spikes for name, without in bits.items()}
+    )
 
 
 def _folds(recording: Recording, n_folds: int) -> Iterator[tuple[SpikeTrains, SpikeTrains]]:

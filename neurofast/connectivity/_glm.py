@@ -20,30 +20,40 @@ from neurofast.spikes import SpikeTrains
 
 
 class ConnectivityGLM(NetworkResults):
-    """Synaptic connectivity, by a Poisson GLM over exponential traces (Yoshimoto and Doya).
+    """Synaptic connectivity and responses, by a Poisson GLM over exponential traces.
 
-    Unit i fires at the rate exp(intercept_[i] + Σ coef_[i, j, m] x[j, m]), where x[j, m] is the
-    spike train of unit j filtered with the time constant taus[m].
+    Unit i fires at the rate exp(intercept_[i] + Σ coef_[i, j, m] x[j, m] + covariates), where
+    x[j, m] is the spike train of unit j filtered with the time constant taus[m]. Synapses are
+    called by a test of each pair's correlogram.
 
     Parameters
     ----------
-    bin_size : Δ, in seconds.
-    taus : time constants in seconds. By default eight, doubling from 1 ms or from a wider bin.
+    bin_size : float, default 0.001
+        The model's time step in seconds. The synapse test uses exact times instead.
+    taus : array_like, optional
+        Time constants in seconds. By default eight, doubling from 1 ms or from a wider bin.
     prior : {"auto", "learnt", "ard", "ridge"} or None, default "auto"
-        "learnt" takes the prior's strength from the recording, for each pair and time constant.
-        "ard" is the paper's sparse MAP estimate, and None is maximum likelihood. "auto" is
-        "learnt", or "ard" if `a0` is given.
+        What keeps the traces' weights small. "learnt" takes its strength from the recording, for
+        each pair and time constant. "ard" is the paper's sparse estimate, and None is maximum
+        likelihood. "auto" is "learnt", or "ard" if `a0` is given. Covariates always learn their own.
     ridge : float, default 1
-        Under prior="ridge", the penalty is ridge / 2 |W|² on the summed log-likelihood.
+        Under prior="ridge", the penalty is ridge / 2 times the sum of squared weights.
     a0 : float, optional
         The ARD prior's shape and rate, 0.003 unless given; smaller is sparser.
-    detection : "test" looks for a fast, delayed change in each correlogram beyond what the
-        network and common input explain. "efficacy" is the paper's threshold on |E|.
-    epsilon : that threshold.
-    fdr : the false-discovery rate at which the test calls connections.
-    max_delay : the longest synaptic delay that the test looks for, in seconds.
-    dead_time : how close, in seconds, two units of one electrode cannot be seen.
-    min_effect : a pair that is not called is undetermined if its effect could be this large.
+    detection : {"test", "efficacy"}, default "test"
+        "test" looks for a fast, delayed change in each correlogram that common input, other
+        synapses and sorting errors do not explain. "efficacy" calls every pair whose fitted
+        response is larger than `epsilon`, as the paper does.
+    epsilon : float, default 0.5
+        That threshold, as a change of the log rate.
+    fdr : float, default 0.01
+        The share of the test's calls that may be false.
+    max_delay : float, default 0.02
+        The longest synaptic delay that the test looks for, in seconds.
+    dead_time : float, default 0.001
+        How close, in seconds, spikes of two units on one electrode cannot both be seen.
+    min_effect : float, default 0.01
+        A pair without a call is undetermined if it could add or remove so many spikes a spike.
     solver : {"auto", "newton", "lbfgs"}, default "auto"
         The exact Hessian, or a matrix-free model of it. "auto" chooses by size.
     tol : float, optional
@@ -52,28 +62,73 @@ class ConnectivityGLM(NetworkResults):
         the likelihood's gain, and any other fit at 1e-4.
     max_iter : int, default 500
         The most passes through the recording for one unit.
-    max_memory : bytes, or a text such as "8GB". By default, all of the machine's.
-    n_jobs : threads; -1 is every core. Results do not depend on it.
-    progress : show a progress bar. None shows it on a terminal.
+    max_memory : float or str, optional
+        Bytes, or a text such as "8GB". By default, all that the process may use.
+    n_jobs : int or None, default -1
+        Threads; -1 is every core. Results do not depend on it.
+    progress : bool, optional
+        Show a progress bar. By default it shows on a terminal.
+    coupling : bool, default True
+        Let units depend on each other's spikes. Without that, no synapse is looked for, and each
+        unit has a plain encoding model.
+    history : bool, default True
+        Let each unit depend on its own earlier spikes, as by refractoriness and bursts.
 
     Attributes
     ----------
-    Matrices are [post, pre], in the order of `ids_`.
-
-    coef_ : [post, pre, tau], the paper's W.
-    intercept_ : [post], in log spikes per second.
+    ids_ : ndarray [unit]
+        The units, in the order of all other results.
+    connections_ : ndarray [post, pre]
+        1 for excitation, -1 for inhibition, and 0 for no call.
+    zscore_, pvalue_ : ndarray [post, pre]
+        The test's evidence for a synapse; the z-score has its sign.
+    delay_, latency_, width_ : ndarray [post, pre]
+        Seconds from the presynaptic spike to the effect's onset and to its peak, and the peak's
+        width at half its height.
+    effect_, effect_interval_ : ndarray [post, pre] and [post, pre, 2]
+        Spikes added for each presynaptic spike, and a 95% interval.
+    both_halves_ : ndarray [post, pre]
+        Calls that each half of the recording supports by itself.
+    undetermined_ : ndarray [post, pre]
+        Pairs without a call for which a synapse cannot be ruled out.
+    artefacts_ : dict of ndarray [post, pre]
+        Signs of spike sorting: "lockout", "duplicate", "split" and "synchrony".
+    sign_agreement_ : ndarray [unit]
+        The share of a unit's outputs that have its commoner sign; NaN without any.
+    coef_ : ndarray [post, pre, tau]
+        The traces' weights, the paper's W.
+    intercept_ : ndarray [post]
+        The log of the rate in hertz without any input.
+    efficacy_ : ndarray [post, pre]
+        The fitted response of greatest size, the paper's E.
     max_rate_ : ndarray [post] or None
         Under the learnt prior, the rate in hertz at which `predict` and `score` saturate: a
         quarter above the unit's highest in the fitted spikes, or above its most spikes in one
         bin if that is lower. None under the other priors.
-    efficacy_ : the paper's E, the response of greatest size.
-    connections_ : 1 for excitation, -1 for inhibition, 0 for no call.
-    zscore_, pvalue_ : the test's signed evidence for a synapse.
-    delay_ : from the presynaptic spike to the onset of the effect, in seconds.
-    effect_, effect_interval_ : spikes added for each presynaptic spike, and its 95% interval.
-    undetermined_ : pairs without a call that have too few spikes to rule a synapse out.
-    ids_, taus_, bin_size_, solver_ : as used.
-    n_iter_, converged_ : [post] passes taken, and whether they sufficed.
+    covariate_names_ : list of str
+        The covariates of the fit; see `covariate_response`.
+    unit_info_ : dict of ndarray [unit]
+        What the recording knew of its units.
+    taus_, bin_size_, solver_
+        As used.
+    n_iter_, converged_ : ndarray [post]
+        The passes taken, and whether they sufficed.
+
+    References
+    ----------
+    J. Yoshimoto and K. Doya, Model-based identification of synaptic connectivity from
+    multi-neuronal spike train data (in Japanese).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import neurofast as nf
+    >>> rng = np.random.default_rng(0)
+    >>> a, b = rng.uniform(0, 100, (2, 1000))
+    >>> b = np.append(b, a[:100] + rng.normal(0.002, 0.0002, 100))
+    >>> net = nf.ConnectivityGLM().fit({"a": np.sort(a), "b": np.sort(b)})
+    >>> net.edges()[["pre", "post", "sign"]].tolist()
+    [('a', 'b', 1)]
     """
 
     _state = State(

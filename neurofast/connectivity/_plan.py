@@ -84,7 +84,18 @@ def plan_fit(options: Options, spikes: SpikeTrains, extra: ExtraBytes) -> Plan:
         memory_budget(options["max_memory"]), thread_count(options["n_jobs"])
     )
     settings = Settings(prior, solver, tol, max_iter)
-    return Plan(bin_size, taus, decay, settings, max_delay, dead_time, coupling, history, n_threads, max_block)
+    return Plan(
+        bin_size,
+        taus,
+        decay,
+        settings,
+        max_delay,
+        dead_time,
+        coupling,
+        history,
+        n_threads,
+        max_block,
+    )
 
 
 def _tol(options: Options, prior: Ridge | ARD | Learnt) -> float | None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurofast._core.checks import FloatArray
-from neurofast._core.figure import literal, new_figure
+from neurofast._core.figure import literal, named_legend, new_figure
 from neurofast.connectivity._equations import response_function
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from neurofast._core.figure import literal, new_figure
+from neurofast._core.figure import literal, named_legend, new_figure
 from neurofast.connectivity._covariates.posterior import CovariateResponse
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def _draw_curves(axes: "Axes", response: CovariateResponse, unit: int) -> None:
         axes.set_ylim(0, top or 1)
     if len(curves) > 1 and unit == 0:
         names = range(len(curves)) if response.labels is None else response.labels
-        axes.legend(lines, [literal(name) for name in names], frameon=False, fontsize=7)
+        named_legend(axes, lines, names, fontsize=7)
 
 
 def _draw_map(figure: "Figure", axes: "Axes", response: CovariateResponse, unit: int) -> None:

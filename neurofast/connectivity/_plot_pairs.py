@@ -76,7 +76,7 @@ def _draw(axes: "Axes", pair: Correlogram) -> None:
 def _heading(edge: Mapping[str, Any]) -> str:
     verdict = {1: "excitatory", -1: "inhibitory", 0: "no connection"}[int(edge["sign"])]
     if edge["undetermined"]:
-        verdict = "undetermined"
+        verdict = "not tested" if edge.get("duplicate") or edge.get("split") else "undetermined"
     return literal(f"{edge['pre']} → {edge['post']}: {verdict}")
 
 

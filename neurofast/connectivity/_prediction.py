@@ -33,7 +33,9 @@ class Model(NamedTuple):
     @classmethod
     def of(cls, fitted: Mapping[str, Any]) -> "Model":
         """From an estimator's attributes."""
-        return cls._make([*(fitted[f"{name}_"] for name in cls._fields[:-1]), fitted["_covariates_"]])
+        return cls._make(
+            [*(fitted[f"{name}_"] for name in cls._fields[:-1]), fitted["_covariates_"]]
+        )
 
     @property
     def terms(self) -> dict[str, Term]:

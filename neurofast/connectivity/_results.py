@@ -13,9 +13,9 @@ from neurofast._core.threads import single_threaded_blas
 from neurofast._core.trains import listed, positions
 from neurofast._saving import Estimator
 from neurofast.connectivity import _calls, _equations, _plot, _plot_pairs
-from neurofast.connectivity._edges import directed_graph, edge_table, ranked_pairs
 from neurofast.connectivity._covariates.locking import for_the_test
 from neurofast.connectivity._covariates.posterior import CovariateResponse, Posterior
+from neurofast.connectivity._edges import directed_graph, edge_table, ranked_pairs
 from neurofast.connectivity._plot_covariates import plot_covariate
 from neurofast.connectivity._prediction import Model
 from neurofast.connectivity._synapses.correlogram import Correlogram
@@ -137,7 +137,9 @@ class NetworkResults(Estimator):
         """
         return directed_graph(self.units(), self.edges())
 
-    def correlograms(self, spikes: Any, pairs: Any = None, *, covariates: Any = None) -> list[Correlogram]:
+    def correlograms(
+        self, spikes: Any, pairs: Any = None, *, covariates: Any = None
+    ) -> list[Correlogram]:
         """Count the correlograms of some pairs, with the test's baseline and synapse.
 
         Parameters
@@ -243,7 +245,9 @@ class NetworkResults(Estimator):
         chosen = self.ids_[:6] if units is None else units
         return _plot.plot_responses(self._network_view(), positions(self.ids_, chosen))
 
-    def plot_pair(self, spikes: Any, pre: Any, post: Any, *, ax: "Axes | None" = None, covariates: Any = None) -> "Figure":
+    def plot_pair(
+        self, spikes: Any, pre: Any, post: Any, *, ax: "Axes | None" = None, covariates: Any = None
+    ) -> "Figure":
         """Draw one pair's correlogram, with the test's baseline and synapse.
 
         Parameters
@@ -265,7 +269,9 @@ class NetworkResults(Estimator):
         (pair,) = self.correlograms(spikes, [(pre, post)], covariates=covariates)
         return _plot_pairs.plot_pair(pair, ax)
 
-    def plot_pairs(self, spikes: Any, pairs: Any = None, *, max_pairs: int = 30, covariates: Any = None) -> "Figure":
+    def plot_pairs(
+        self, spikes: Any, pairs: Any = None, *, max_pairs: int = 30, covariates: Any = None
+    ) -> "Figure":
         """Draw a gallery of correlograms, each with its verdict and its flags.
 
         Parameters

@@ -25,7 +25,9 @@ def covariate_bytes(tracks: list[Track]) -> ExtraBytes:
     if not tracks:
         return ExtraBytes()
     size, rows = (sum(track.to_rows.shape[axis] for track in tracks) for axis in (1, 0))
-    spans = sum(16 * t.spans.first.size + t.spans.rows.nbytes + t.spans.weights.nbytes for t in tracks)
+    spans = sum(
+        16 * t.spans.first.size + t.spans.rows.nbytes + t.spans.weights.nbytes for t in tracks
+    )
     block = min(size, _LARGEST_BLOCK)
     return ExtraBytes(
         2 * spans + 40 * size**2 + 1200 * rows,
@@ -63,7 +65,9 @@ class FitSize:
         if self.max_delay is not None:
             testing = bytes_for_test(p, self.n_spikes, self.max_delay, n_threads)
             fitting = max(fitting, 8 * p * weights + testing)
-        return 26 * self.n_spikes + fitting + self.extra.shared + 10 * self.n_spikes * any(self.extra)
+        return (
+            26 * self.n_spikes + fitting + self.extra.shared + 10 * self.n_spikes * any(self.extra)
+        )
 
     def plan(self, budget: float, n_threads: int) -> tuple[int, int]:
         """The threads and the block size that fit in `budget`: blocks shrink first."""

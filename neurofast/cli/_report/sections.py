@@ -96,9 +96,13 @@ def responses_body(name: str, fit: "PSTH", folder: str) -> Markup:
     )
 
 
-def network_body(net: "ConnectivityGLM", spikes: SpikeTrains, figure: Path | None) -> Markup:
+def network_body(
+    net: "ConnectivityGLM", spikes: SpikeTrains, figure: Path | None, covariates: Any = None
+) -> Markup:
     edges = net.edges()
-    drawn = list(map(cards.call, net.correlograms(spikes, edges[:_MOST_CALLS])))
+    drawn = list(
+        map(cards.call, net.correlograms(spikes, edges[:_MOST_CALLS], covariates=covariates))
+    )
     columns = {
         "from": edges["pre"],
         "to": edges["post"],

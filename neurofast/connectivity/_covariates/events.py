@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.signal import lfilter
 
 from neurofast._core.checks import FloatArray, IntArray
 from neurofast._core.trains import listing
@@ -19,6 +20,7 @@ from neurofast.covariates import Events
 # Knots lie a share of their lag apart, as latencies are the less precise the longer they are.
 _FINEST, _GROWTH, _GROWTH_BEFORE, _LEAST_KNOTS = 0.0005, 0.04, 0.12, 50
 _KNOTS_OF_ALL_LABELS, _KNOTS_OF_A_LABEL = 1600, (12, 200)
+_RISE, _FALL = 0.5, 0.9  # what is left of each from one knot to the next
 _MOST_ROWS = 1 << 19
 
 
@@ -111,8 +113,9 @@ class EventTerm:
 
     def blocks(self, gram: FloatArray, exposure: FloatArray, n_bins: int) -> list[Block]:
         n, kind = self.knots.size, LinearBlock if self.signed else EventBlock
-        # The curve is a random walk from zero, whose steps are the prior's coordinates.
-        smoothness = Smoothness(np.tri(n), neighbourhoods(np.arange(n, dtype=float), 2.5), 0.1)
+        # The prior's coordinates are pushes, after each of which the curve rises and falls back.
+        root = lfilter([1 - _RISE], np.poly([_RISE, _FALL]), np.eye(n), axis=0)
+        smoothness = Smoothness(root, neighbourhoods(np.arange(n, dtype=float), 3), 0.1)
         each = [slice(k, k + n) for k in range(0, self.size, n)]
         return [kind(smoothness, gram[at, at], exposure[:, at], n_bins) for at in each]
 

@@ -76,7 +76,9 @@ class JointFit:
         for unit in units:
             own = smoothed.coordinates[unit], smoothed.precision[unit], at_spikes[unit]
             free = np.where(units == unit, self._history, self._coupling)
-            makers.append(partial(JointSolver, UnitTerms(free, *own, mean, smoothed.apparent[unit])))
+            makers.append(
+                partial(JointSolver, UnitTerms(free, *own, mean, smoothed.apparent[unit]))
+            )
         return Extension(makers, traces if with_traces else None)
 
     def finish(self, joined: FloatArray) -> tuple[FloatArray, dict[str, Any] | None]:

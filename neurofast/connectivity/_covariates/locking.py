@@ -129,9 +129,7 @@ class StimulusDrive:
     spectra: list[np.ndarray]  # [unit, feature, frequency] of each filtered stimulus
 
     @classmethod
-    def of(
-        cls, posterior: Posterior, recording: Recording
-    ) -> "StimulusDrive | None":
+    def of(cls, posterior: Posterior, recording: Recording) -> "StimulusDrive | None":
         steps, spectra, timeline = [], [], recording.timeline
         for name, term in posterior.terms.items():
             stimulus = recording.covariates[name]

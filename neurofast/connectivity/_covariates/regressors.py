@@ -93,7 +93,9 @@ class Regressors:
         """[weight, weight] sums over the bins of products of regressors, each less its mean."""
         lanes, gram, readers = lane_count(False), np.zeros((self.size, self.size)), self._readers()
         covered = [track.spans.covered() for track in self.tracks]
-        costs = [np.diff(c).sum() * t.to_rows.shape[1] for c, t in zip(covered, self.tracks, strict=True)]
+        costs = [
+            np.diff(c).sum() * t.to_rows.shape[1] for c, t in zip(covered, self.tracks, strict=True)
+        ]
         jobs = []
         # Of two tracks, the cheaper is drawn, a vector of its weights at a time.
         for k, j in combinations_with_replacement(np.argsort(costs, kind="stable").tolist(), 2):

@@ -62,7 +62,9 @@ class Blocks:
         return out
 
 
-def smooth(blocks: Blocks, sums: FloatArray, counts: FloatArray, bins: FloatArray, poll: Poll = None) -> Smoothed:
+def smooth(
+    blocks: Blocks, sums: FloatArray, counts: FloatArray, bins: FloatArray, poll: Poll = None
+) -> Smoothed:
     """From the regressors' sums[unit, fold, weight] at the spikes, and [unit, fold] counts."""
     n_units, n_spikes = len(sums), counts.sum(axis=1)
     coordinates, weights, variance = np.zeros((3, n_units, sums.shape[2]))

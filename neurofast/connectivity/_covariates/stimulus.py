@@ -60,7 +60,9 @@ class StimulusTerm:
         origin = samples.start[0]
         low = math.floor((max(timeline.epochs[0, 0], origin) - origin) / self.step)
         high = math.ceil((min(timeline.epochs[-1, 1], samples.stop[-1]) - origin) / self.step)
-        steps = np.arange(low - self.first_lag - self.n_lags + 1, max(high, low) - self.first_lag + 1)
+        steps = np.arange(
+            low - self.first_lag - self.n_lags + 1, max(high, low) - self.first_lag + 1
+        )
         edges, means = origin + steps * self.step, np.empty((steps.size - 1, self.mean.size))
         ends, durations = np.column_stack(samples[:2]).ravel(), samples.stop - samples.start
         for k, column in enumerate(samples.values.T):  # what was not observed counts as the mean

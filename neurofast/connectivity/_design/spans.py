@@ -42,8 +42,10 @@ class Spans:
             weights, n_taps, limit = weights[kept], weights.shape[1], n_rows
             reach = rows + 1 + (stop - first if kind == "sliding" else 0)
         taps_match = n_taps == 2 if kind == "sliding" else rows.shape == weights.shape
-        if rows.min(initial=0) < 0 or reach.max(initial=0) > limit or not (
-            taps_match or kind == "filtered"
+        if (
+            rows.min(initial=0) < 0
+            or reach.max(initial=0) > limit
+            or not (taps_match or kind == "filtered")
         ):
             raise ValueError("The spans reach beyond their table.")
         weights, longest = np.ascontiguousarray(weights, float), int((stop - first).max(initial=0))

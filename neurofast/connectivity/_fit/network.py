@@ -47,13 +47,17 @@ def fit_network(
             covariance = trace_covariance(design, at_spikes)
             if isinstance(settings.prior, Learnt):
                 taus = np.array(settings.prior.taus)
-                slopes = pair_slopes(design, _unexplained(design, at_spikes, covariance, extension), covariance, taus)
+                slopes = pair_slopes(
+                    design, _unexplained(design, at_spikes, covariance, extension), covariance, taus
+                )
                 pair_prior = learn_pair_prior(design, slopes, covariance, taus, 1)
         blocks = workers.blocks(np.setdiff1d(units, list(fits)), max_block, checkpoint is not None)
         jobs = []
         for post in blocks:
             makers = extension and [extension.makers[unit] for unit in post]
-            jobs.append(Job(post, (at_spikes[post], None if slopes is None else slopes[post], makers)))
+            jobs.append(
+                Job(post, (at_spikes[post], None if slopes is None else slopes[post], makers))
+            )
         del at_spikes, slopes  # the jobs hold their own rows
         workers.run("Fitting", _fit_units, jobs, (covariance, settings, pair_prior), keep)
     # To expect more spikes than a bin ever held can only lose likelihood.

@@ -13,7 +13,9 @@ def from_rates(rates, rng):
     trains = []
     for rate in rates:
         counts = rng.poisson(rate * BIN)
-        trains.append(np.sort(BIN * (np.repeat(np.arange(rate.size), counts) + rng.random(counts.sum()))))
+        trains.append(
+            np.sort(BIN * (np.repeat(np.arange(rate.size), counts) + rng.random(counts.sum())))
+        )
     return nf.SpikeTrains(trains, 0, rate.size * BIN)
 
 

@@ -1,9 +1,11 @@
 """The public entries of connectivity, with small arguments."""
 
+from neurofast import Events
 from tests.public.samples import COEF, FIVE, GRID, MODEL, TAUS, TRAINS
 
+CUED = {"covariates": {"cue": Events([0.1, 0.3, 0.6], (0, 0.01))}}
 FITS = {
-    "ConnectivityGLM": ({"taus": TAUS, "max_delay": 0.002}, {"spikes": TRAINS}),
+    "ConnectivityGLM": ({"taus": TAUS, "max_delay": 0.002}, {"spikes": TRAINS, **CUED}),
 }
 OTHER_METHODS = {
     "ConnectivityGLM": {"prior": "ridge", "solver": "lbfgs", "detection": "efficacy"},
@@ -30,12 +32,15 @@ ARGUMENTS = {
     "simulate_hodgkin_huxley": {"weights": COEF[0], "duration": 0.05, "random_state": 0},
     "ConnectivityGLM.edges": {},
     "ConnectivityGLM.to_pandas": {},
-    "ConnectivityGLM.plot_pair": {"spikes": TRAINS, "pre": 0, "post": 1},
-    "ConnectivityGLM.plot_pairs": {"spikes": TRAINS, "pairs": [(0, 1)], "max_pairs": 1},
-    "ConnectivityGLM.correlograms": {"spikes": TRAINS, "pairs": [(0, 1)]},
+    "ConnectivityGLM.plot_pair": {"spikes": TRAINS, "pre": 0, "post": 1, **CUED},
+    "ConnectivityGLM.plot_pairs": {"spikes": TRAINS, "pairs": [(0, 1)], "max_pairs": 1, **CUED},
+    "ConnectivityGLM.correlograms": {"spikes": TRAINS, "pairs": [(0, 1)], **CUED},
     "ConnectivityGLM.plot_responses": {"units": FIVE[:1]},
-    "ConnectivityGLM.predict": {"spikes": TRAINS},
+    "ConnectivityGLM.contributions": {"spikes": TRAINS, "n_folds": 2, **CUED},
+    "ConnectivityGLM.covariate_response": {"name": "cue"},
+    "ConnectivityGLM.plot_covariate": {"name": "cue", "units": FIVE[:1]},
+    "ConnectivityGLM.predict": {"spikes": TRAINS, **CUED},
     "ConnectivityGLM.response": {"lags": GRID},
-    "ConnectivityGLM.score": {"spikes": TRAINS},
-    "ConnectivityGLM.simulate": {"duration": 0.2, "random_state": 0},
+    "ConnectivityGLM.score": {"spikes": TRAINS, **CUED},
+    "ConnectivityGLM.simulate": {"duration": 0.2, "random_state": 0, **CUED},
 }
