@@ -141,8 +141,8 @@ def test_dense_peers(race):
         kind="fit",
         accuracy=loss,
         metric="penalised loss of the first unit",
-        method=f"Two kinds of event and a position: {whole.shape[1]} weights a unit, under a ridge, "
-        "without the synapse test. The peers are given the dense design and our learnt prior, fit "
+        method=f"Two kinds of event and a position: {whole.shape[1]} weights a unit, under a "
+        "ridge, without the synapse test. The peers are given the dense design and our learnt prior, fit "
         "one unit, and are scaled to 32. NeMoS stops after 100 iterations.",
         target=100,
         rounds=1,
@@ -219,7 +219,7 @@ def test_cost_of_covariates(table, tmp_path):
     table(
         "The cost of covariates",
         [row],
-        "The whole default fit of 100 units for an hour, on every core, with two kinds of event and "
-        "a position in an open field. The memory is the process's peak. Targets: 1.5, and 1 GB.",
+        "The whole default fit of 100 units for an hour, on every core, with two kinds of event "
+        "and a position in an open field. The memory is the process's peak. Targets: 1.5, and 1 GB.",
     )
     assert row["ratio"] <= 1.5 and row["GB"] <= 1

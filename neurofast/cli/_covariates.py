@@ -39,9 +39,9 @@ def read_covariate_input(args: Namespace) -> dict[str, Any]:
     found = _read_all(args, list(_SETTINGS))
     if not found and (unused := unused_covariates(args.input)):
         warnings.warn(
-            f"{args.input.name} also holds {', '.join(unused[:12])}, which were not used. Units that "
-            "answer a stimulus together can look connected; add --events, --stimulus or --tuning "
-            "with one of those names.",
+            f"{args.input.name} also holds {', '.join(unused[:12])}, which were not used. Units "
+            "that answer a stimulus together can look connected; add --events, --stimulus or "
+            "--tuning with one of those names.",
             stacklevel=2,
         )
     return found

@@ -8,8 +8,9 @@ import numpy as np
 
 from neurofast._core.checks import FloatArray, IntArray
 from neurofast._core.display import Table
-from neurofast._core.threads import progress_bar
+from neurofast._core.threads import progress_bar, single_threaded_blas
 from neurofast.connectivity._covariates.recording import Recording
+from neurofast.connectivity._covariates.terms import make_terms
 from neurofast.connectivity._covariates.timeline import within
 from neurofast.connectivity._fitting import Fit
 from neurofast.connectivity._plan import Options
@@ -31,12 +32,17 @@ def contributions(options: Options, recording: Recording, n_folds: int, client: 
         if options[part]:
             models[part] = quiet | {part: False}, covariates
 
+    # From all of the time, as a rare event may miss a fold. They know nothing of the spikes.
+    with single_threaded_blas():
+        terms = make_terms(covariates, recording.timeline)
     bits: dict[str, FloatArray] = {name: np.zeros(spikes.n_units) for name in models}
     unconverged = np.zeros(spikes.n_units, bool)
     with progress_bar(n_folds * len(models), "Refitting", options["progress"]) as bar:
         for training, held_out in _folds(recording, n_folds):
             for name, (settings, some) in models.items():
-                fitted = Fit(settings, training, some, None, client).attributes
+                fitted = Fit(
+                    settings, training, some, None, client, {k: terms[k] for k in some}
+                ).attributes
                 model = Model.of(fitted)
                 bits[name] += model.bits(model.recording(held_out, some))
                 unconverged |= ~fitted["converged_"]

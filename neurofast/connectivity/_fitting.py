@@ -13,6 +13,7 @@ from neurofast.connectivity import _calls, _equations
 from neurofast.connectivity._covariates.fitting import JointFit
 from neurofast.connectivity._covariates.locking import for_the_test
 from neurofast.connectivity._covariates.recording import Recording
+from neurofast.connectivity._covariates.term import Term
 from neurofast.connectivity._covariates.terms import checked, make_terms, make_tracks
 from neurofast.connectivity._design.binning import bin_spikes
 from neurofast.connectivity._design.passes import Design
@@ -41,6 +42,7 @@ class Fit:
         covariates: Any,
         checkpoint: PathLike | None,
         client: Any,
+        terms: dict[str, Term] | None = None,
     ) -> None:
         if isinstance(options["prior"], str) and options["prior"] == "auto":
             options = {**options, **first_version_prior(checkpoint)}
@@ -48,7 +50,7 @@ class Fit:
         recording = Recording.of(spikes, checked(covariates), bin_size)
         self._observed = recording.spikes.duration / spikes.duration
         with single_threaded_blas():
-            terms = make_terms(recording.covariates, recording.timeline)
+            terms = terms or make_terms(recording.covariates, recording.timeline)
         tracks = make_tracks(terms, recording.covariates, recording.timeline)
         spikes = recording.spikes
         self._plan = plan = plan_fit(options, spikes, covariate_bytes(tracks))
@@ -60,9 +62,9 @@ class Fit:
             design = joint.design
         saved = None
         if checkpoint is not None:
-            saved = Checkpoint(checkpoint, design, plan.settings, joint and joint.digest())
+            saved = Checkpoint(checkpoint, design, plan.settings, joint.digest() if joint else None)
         with _workers(design, plan.n_threads, client, options["progress"]) as workers:
-            extension = joint and joint.extension(workers, self._learnt)
+            extension = joint.extension(workers, self._learnt) if joint else None
             fits = fit_network(design, plan.settings, workers, plan.max_block, saved, extension)
             coef, bias, n_iter, converged, peak = map(np.array, zip(*fits, strict=True))
             del fits, extension

@@ -35,7 +35,7 @@ class ConnectivityGLM(NetworkResults):
     prior : {"auto", "learnt", "ard", "ridge"} or None, default "auto"
         What keeps the traces' weights small. "learnt" takes its strength from the recording, for
         each pair and time constant. "ard" is the paper's sparse estimate, and None is maximum
-        likelihood. "auto" is "learnt", or "ard" if `a0` is given. Covariates always learn their own.
+        likelihood. "auto" is "learnt", or "ard" if `a0` is given. Covariates learn their own.
     ridge : float, default 1
         Under prior="ridge", the penalty is ridge / 2 times the sum of squared weights.
     a0 : float, optional

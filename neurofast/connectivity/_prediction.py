@@ -58,10 +58,10 @@ class Model(NamedTuple):
             f"An array of {n_bins} bins by {spikes.n_units}",
             "Take a part, with spikes.restrict.",
         )
-        design, *model = self._on(recording)
+        design, coef, bias = self._on(recording)
         rates = np.empty((n_bins, spikes.n_units))
         with single_threaded_blas():
-            for at, sweep in design.sweeps(np.arange(spikes.n_units), *model, single=False):
+            for at, sweep in design.sweeps(np.arange(spikes.n_units), coef, bias, single=False):
                 sweep.run([ExpectedCounts(sweep, rates[:n_seen, at])])
         end = n_bins
         for first, stop in recording.runs[::-1].tolist() if n_seen < n_bins else ():
@@ -73,10 +73,10 @@ class Model(NamedTuple):
 
     def bits(self, recording: Recording) -> FloatArray:
         """[unit] the log-likelihood in bits, above that of each unit's own mean rate."""
-        design, *model = self._on(recording)
+        design, coef, bias = self._on(recording)
         counts = recording.spikes.counts
         with single_threaded_blas():
-            sums = design.evaluate(np.arange(counts.size), *model, "value")
+            sums = design.evaluate(np.arange(counts.size), coef, bias, "value")
         constant = counts * (np.log(np.maximum(counts, 1) / design.events.n_bins) - 1)
         return (np.array([u.log_at_spikes - u.expected for u in sums]) - constant) / math.log(2)
 

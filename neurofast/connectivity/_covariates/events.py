@@ -115,7 +115,7 @@ class EventTerm:
         n, kind = self.knots.size, LinearBlock if self.signed else EventBlock
         # The prior's coordinates are pushes, after each of which the curve rises and falls back.
         root = lfilter([1 - _RISE], np.poly([_RISE, _FALL]), np.eye(n), axis=0)
-        smoothness = Smoothness(root, neighbourhoods(np.arange(n, dtype=float), 3), 0.1)
+        smoothness = Smoothness(root, neighbourhoods(np.arange(n, dtype=float), 3), 0.02)
         each = [slice(k, k + n) for k in range(0, self.size, n)]
         return [kind(smoothness, gram[at, at], exposure[:, at], n_bins) for at in each]
 

@@ -1,4 +1,4 @@
-"""The design with covariates. Their coordinates follow a unit's [pre, tau] weights, as more rows."""
+"""The design with covariates. Their coordinates are further rows of the [pre, tau] weights."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -20,7 +20,7 @@ from neurofast.connectivity._design.passes import Poll
 
 _ROUNDS, _LARGEST_RISE = 8, 2.0
 _PULL = 0.3  # towards a block's typical variance, in well-determined coordinates
-_LARGEST_VARIANCE = 300  # times the starting one
+_LARGEST_VARIANCE = 1000  # times the starting one
 _LEAST_FOLDS = 4
 
 

@@ -88,7 +88,9 @@ class StimulusTerm:
             at = slice(first, min(first + width, self.size))
             each = np.eye((at.stop - at.start) // self.n_lags)
             pool = np.kron(each, neighbourhoods(lags, 2.5))
-            smoothness = Smoothness(np.kron(each, root), pool, 1 / self.size)
+            smoothness = Smoothness(
+                np.kron(each, root).astype(float), pool.astype(float), 1 / self.size
+            )
             found.append(LinearBlock(smoothness, gram[at, at], exposure[:, at], n_bins))
         return list(found)
 

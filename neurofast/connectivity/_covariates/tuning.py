@@ -56,7 +56,7 @@ class TuningTerm:
             occupancy = np.bincount(nodes.ravel(), (weights * time[:, None]).ravel(), side**n)
             if np.count_nonzero(occupancy) <= _MOST_VISITED:
                 break
-        return replace(grid, basis=grid._components(occupancy))
+        return replace(grid, basis=grid._components(occupancy.astype(float)))
 
     @property
     def size(self) -> int:

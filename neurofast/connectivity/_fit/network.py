@@ -68,7 +68,7 @@ def fit_network(
 def _unexplained(
     design: Design, at_spikes: FloatArray, covariance: TraceCovariance, extension: Extension | None
 ) -> FloatArray:
-    """X'z as if the other terms were absent, so that a shared stimulus does not loosen the prior."""
+    """X'z less what other terms explain, so that a shared stimulus does not loosen the prior."""
     if extension is None or extension.mean is None:
         return at_spikes
     return at_spikes - design.events.counts[:, None, None] * (extension.mean - covariance.mean)

@@ -51,7 +51,7 @@ def test_a_stimulus_gives_its_filter_and_no_synapse():
     net = nf.ConnectivityGLM().fit(spikes, covariates={"noise": scaled})
     response = net.covariate_response("noise")
     assert_allclose(10 * response.log_gain, filters, atol=0.08)
-    assert 0.92 < covered(response, filters / 10) and not net.connections_.any()
+    assert covered(response, filters / 10) > 0.92 and not net.connections_.any()
     assert nf.ConnectivityGLM().fit(spikes).connections_.any()
 
 
