@@ -28,10 +28,12 @@ def own_history(design: Design, post: IntArray, taus: FloatArray) -> tuple[Float
     precision = np.tile(1 / (3 * typical), (len(post), 1))
     for _ in range(_ROUNDS):
         fits.maximise(precision)
-        pull = np.matvec(fits.hessian, fits.weights) - fits.gradient
+        pull = np.einsum("kmq,kq->km", fits.hessian, fits.weights) - fits.gradient
         for _ in range(_EM_ITERATIONS):
             covariance = np.linalg.inv(fits.hessian + _diagonal(precision))
-            squares = np.matvec(covariance, pull) ** 2 + np.einsum("kmm->km", covariance)
+            squares = np.einsum("kmq,kq->km", covariance, pull) ** 2 + np.einsum(
+                "kmm->km", covariance
+            )
             precision = (_DEGREES + 1) / (_DEGREES * typical + np.abs(squares))
     fits.maximise(precision)
     return fits.weights, precision

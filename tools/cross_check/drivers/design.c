@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "connectivity/design/lanes.h"
+#include "connectivity/design/spans.h"
 #include "driver.h"
 
 enum { BINS = 150, UNITS = 5, SPIKES = 40, TILE = 32 };
@@ -98,6 +99,23 @@ static void check_width(const nf_kernel *kernel, const nf_chunk *chunk, int widt
     report("advance_traces", DOUBLE, traces, UNITS * width);
 }
 
+static void check_spans(const nf_span_kernel *kernel, int kind)
+{
+    enum { SPANS = 12, TAPS = 3, LONGEST = 20, ROWS = 40 };
+    int64_t first[SPANS], stop[SPANS], rows[SPANS * TAPS];
+    for (int s = 0; s < SPANS; s++)
+        first[s] = 990 + 14 * s, stop[s] = first[s] + (int)uniform(1, LONGEST);
+    for (int k = 0; k < SPANS * TAPS; k++)
+        rows[k] = (int)uniform(0, ROWS - LONGEST - 1);
+    const int64_t n_taps = kind == NF_SLIDING ? 2 : TAPS;
+    const nf_spans spans = {kind, SPANS, n_taps, LONGEST, first, stop, rows, uniforms(ROWS, -1, 1)};
+    void *values = vectors(BINS, 1), *table = vectors(ROWS, 1);
+    kernel->add(&spans, 1000, BINS, table, values);
+    report_lanes("spans_add", values, BINS, single);
+    kernel->collect(&spans, 1000, BINS, values, table);
+    report_lanes("spans_collect", table, ROWS, single);
+}
+
 void check_design(int simd)
 {
     int64_t bins[SPIKES];
@@ -114,6 +132,8 @@ void check_design(int simd)
         lanes = kernel->lanes;
         for (int width = 4; width <= NF_MAX_WIDTH; width += 4)
             check_width(kernel, &sparse, width), check_width(kernel, &dense, width);
+        for (int kind = NF_SLIDING; kind <= NF_FILTERED; kind++)
+            check_spans(nf_choose_spans(simd, single), kind);
 
         void *wild = vectors(30, 2000);
         kernel->exponentiate(30, wild, NEW(double, lanes), NEW(double, lanes));
