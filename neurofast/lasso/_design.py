@@ -12,6 +12,7 @@ _ROUNDING = 1e-14  # what is left of a column that a projection removed
 _LEAST_LEFT = (
     1e-3  # of a column's square, for a projection by subtracting squares to be exact enough
 )
+_TWIN = 0.85  # correlation
 _CACHED = 2**15  # values that are worked on at once
 
 
@@ -59,8 +60,13 @@ class Design:
             norms[first : first + step] = self._normalise(rows[first : first + step])
         return rows, norms
 
-    def gram(self, columns: IntArray, target: FloatArray) -> Gram:
-        """Where most columns are wanted, it comes from X in place, and is projected afterwards."""
+    def gram(
+        self, columns: IntArray, target: FloatArray, products: FloatArray | None = None
+    ) -> Gram:
+        """Where most columns are wanted, it comes from X in place, and is projected afterwards.
+
+        `products` is `correlate(target)`, if that is known.
+        """
         if self._is_even and not self.is_sparse and len(columns) > 0.85 * self._X.shape[1]:
             with np.errstate(invalid="ignore", over="ignore"):
                 matrix, overlaps = self._X.T @ self._X, self.basis @ self._X
@@ -74,7 +80,8 @@ class Design:
                 matrix /= lengths
                 matrix /= lengths[:, None]
                 norms = lengths * self._root[0]
-                return Gram(matrix, self.correlate(target)[columns] / norms, norms)
+                products = self.correlate(target) if products is None else products
+                return Gram(matrix, products[columns] / norms, norms)
         rows, norms = self.unit_columns(columns)
         return Gram(rows @ rows.T, rows @ target, norms)
 
@@ -101,9 +108,18 @@ class Design:
         """The sweeps over so many columns that take as long as solving by their Gram matrix."""
         (n, p), k = self._X.shape, n_columns
         entries = 3 * self._X.nnz / p if self.is_sparse else n
-        return (3e5 + 4 * n * k + (n / 28 + 10 + k / 10) * k**2) / (
-            1e4 + (0.4 * entries + 50) * k
-        )  # in ns
+        copying, newton = (1e6 + 4 * n * k) * (k < p), 10 + k / 20 * (1 + 4 * k / n)
+        gram = 3e5 + copying + (n / 28 + newton) * k**2  # in nanoseconds
+        return gram / (1e4 + (0.55 * entries + 50) * k)
+
+    def seems_correlated(self) -> bool:
+        """Whether, in a small sample of a dense X, most columns have a near twin."""
+        sample = self._X[:: 1 + self._X.shape[0] // 100, :24]
+        with np.errstate(all="ignore"):
+            sample = sample - self._fit_intercept * sample.mean(axis=0)
+            products = sample.T @ sample
+            twins = products**2 > _TWIN**2 * np.outer(products.diagonal(), products.diagonal())
+        return bool(np.count_nonzero(twins.sum(axis=0) > 1) > len(twins) / 2)
 
     def combine(self, w: FloatArray) -> FloatArray:
         """Xw, weighted but not projected."""

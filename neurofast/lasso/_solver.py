@@ -14,6 +14,7 @@ _MAX_PATH_COLUMNS = 1000  # of one Gram matrix for a whole path
 _CHEAP_GRAM = 1e7  # multiplications, which take less time than a few sweeps do in Python
 _COPY_COLUMNS = 300  # up to which a Gram matrix costs no more than turning X and sweeping it
 _SMALL = 200_000  # values, whose copy costs next to nothing
+_STRONG_PULL = 30  # times the penalty
 _MOST = 0.85  # of the columns: the Gram matrix of all then costs less than copying those
 
 
@@ -60,7 +61,7 @@ def solve_path(
         is_narrow = p <= max(FEW_COLUMNS, min(n, _MAX_PATH_COLUMNS))
         solve = problem.by_gram if is_narrow else problem.by_working_sets
     elif stop.sweep and _is_worth_sweeping(design, n, p):
-        solve = problem.by_sweeps
+        solve = problem.by_gram if problem.would_crawl(start) else problem.by_sweeps
     else:
         is_narrow = p <= max(FEW_COLUMNS, min(n / 2, _COPY_COLUMNS) * stop.sweep)
         solve = problem.by_gram if is_narrow else problem.by_working_sets
@@ -89,12 +90,24 @@ class _Problem:
     ) -> None:
         self._design, self._target, self._weights = design, target, weights
         self._alphas, self._stop = alphas, stop
+        self._products: FloatArray | None = None
         self.coefs = np.zeros((len(alphas), len(weights)))
         self.gaps, self.n_iter = np.zeros(len(alphas)), np.zeros(len(alphas), np.int64)
 
+    def would_crawl(self, start: FloatArray) -> bool:
+        """Whether even the first sweeps would be wasted: on many correlated columns, all in use."""
+        design, (p,) = self._design, start.shape
+        if design.is_sparse or 2 * p > len(self._target) or start.any():
+            return False
+        if not design.seems_correlated():
+            return False
+        self._products = design.correlate(self._target)
+        pulls = np.abs(self._products)
+        return bool(np.mean(pulls > _STRONG_PULL * self._alphas[0] * self._weights) > 0.5)
+
     def by_gram(self, start: FloatArray) -> None:
         columns, target = np.flatnonzero(self._weights > 0), self._target
-        matrix, products, norms = self._design.gram(columns, target)
+        matrix, products, norms = self._design.gram(columns, target, self._products)
         (scaled,), (self.gaps,), (self.n_iter,), _ = dal_paths(
             matrix,
             products,

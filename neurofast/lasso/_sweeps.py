@@ -62,8 +62,9 @@ def descend(
     most = p if design.is_sparse else n  # sparse sweeps are cheap enough to shed a surplus
     n_sweeps, n_misses, visits, next_check, last = 0, 0, 0, 3 * p, math.inf
     while n_sweeps < max_sweeps and n_misses < _MAX_MISSES:
-        # Where a Gram matrix is cheap, short rounds show sooner whether it is the better way.
-        size = min(max(int(design.sweeps_in_gram(len(columns)) / 8), 3), max_sweeps - n_sweeps)
+        # Where a Gram matrix is cheap, a short first round shows sooner whether it is better.
+        size = _ROUND if n_sweeps else max(int(design.sweeps_in_gram(len(columns)) / 8), 3)
+        size = min(size, max_sweeps - n_sweeps)
         columns, done, work, estimate, rate, count = descent.run(
             columns, trail[:size], _NEAR, tol, most
         )
@@ -77,12 +78,12 @@ def descend(
             gap, columns = check()
             if gap <= tol:
                 return Swept(w, gap, n_sweeps, columns)
-            next_check, n_misses = 2.5 * visits, n_misses + (estimate <= tol)
+            next_check, n_misses = 1.2 * visits + 3 * p, n_misses + (estimate <= tol)
         if estimate > tol:
-            rate = (estimate / last) ** (1 / done) if last < math.inf else rate
+            rate = (estimate / last) ** (1 / done) if estimate < last < math.inf else rate
             needed = math.log(max(tol, 1e-300) / estimate) / math.log(min(rate, 0.95))
             affordable = design.sweeps_in_gram(len(columns))
-            if (needed > affordable and n_sweeps > affordable / 10) or n_sweeps > 2 * affordable:
+            if (needed > affordable and n_sweeps > affordable / 16) or n_sweeps > 2 * affordable:
                 break
         last = estimate if estimate > tol else math.inf
     return Swept(w, math.inf, n_sweeps, columns) if np.count_nonzero(w) <= n else None

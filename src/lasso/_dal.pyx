@@ -234,8 +234,8 @@ cdef Py_ssize_t descend(Problem* s, double tol, Py_ssize_t most, double* gap) no
             gap[0] = duality_gap(s, s.w, s.c)
             return 1 + (sweeps - 1) // SWEEPS_IN_STEP if gap[0] <= tol else 0
         if sweeps % RATE_SWEEPS == 0:
-            budget = 40 + 0.5 * active * active / s.p  # DAL's cost, in sweeps
-            if earlier and sweeps > budget / 8:
+            budget = 60 + 0.8 * active * active / s.p  # DAL's cost, in sweeps
+            if earlier and sweeps > budget / 5:
                 if not gap[0] * pow(gap[0] / earlier, budget / RATE_SWEEPS) <= tol:
                     break
             earlier = gap[0]
