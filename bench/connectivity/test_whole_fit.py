@@ -84,4 +84,4 @@ def test_whole_fit(race, table, n_units):
         seconds = time.process_time() - start
         rows.append({"method": name, "seconds": seconds, **accuracy(truth, *result)})
     table(f"Time and accuracy at {n_units} units", rows, METHOD)
-    assert rows[0]["F1"] >= max(row["F1"] for row in rows[1:])
+    assert all(rows[0]["average precision"] > (row["average precision"] or 0) for row in rows[1:])
