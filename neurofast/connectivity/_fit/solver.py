@@ -20,13 +20,21 @@ from neurofast.connectivity._design.passes import Design, Evaluation, Order
 from neurofast.connectivity._fit._blocks import LagGrid, ard_precisions
 from neurofast.connectivity._fit.covariance import TraceCovariance
 from neurofast.connectivity._fit.curvature import ApproximateHessian, Curvature, ExactHessian
-from neurofast.connectivity._fit.priors import ARD, LEAST_ARD_PRECISION, Learnt, Prior, Ridge
+from neurofast.connectivity._fit.priors import (
+    ARD,
+    LEAST_ARD_PRECISION,
+    Gaussian,
+    Learnt,
+    Prior,
+    Ridge,
+)
 
 # Step sizes are in standard errors, as a root mean square over the weights.
 _FIRST_M_STEP_TOL = 0.03
 _SINGLE_PRECISION_TOL = 1e-4
 _EM_ROUNDS, _EM_ITERATIONS = 3, 40
 _REMEASURE_EVERY = 16
+_TRUSTED_VARIANCE = 0.4  # of the change of log rate in one step, under the learnt prior
 # Without a `tol`, a fit ends with the first step that promises less than this share of what the
 # likelihood has gained so far. Its size lies within these bounds all the same.
 _NEGLIGIBLE_GAIN, _LAST_STEP = 1e-4, (1e-3, 0.2)
@@ -204,6 +212,11 @@ class UnitSolver:
     def _line_search(self, step: FloatArray) -> Generator[Request, Evaluation, bool]:
         """Move along `step`; False if no move is possible any more."""
         step = self._damped(step)
+        if isinstance(self._prior, Gaussian):
+            weights = self._point.weights
+            slope = self._point.gradient + self._precision(weights) * weights
+            variance = -float(np.vdot(slope, step)) / self._n_spikes
+            step = step / math.sqrt(max(variance / _TRUSTED_VARIANCE, 1))
         for shrink in (0.3, 0.3, 0.2, 0.1, 0.1, 0.1, 0.01, 0.01):
             if (yield from self._try(step)):
                 return True

@@ -64,10 +64,17 @@ def _simulate(shapes: Shapes, prior: ShapePrior) -> FloatArray:
             (np.arange(size) + 0.5) / max(size, 1), cumulative, grid
         )
         z[:size] += (wanted - z[np.arange(size), atom])[:, None] * (atoms @ atoms.T)[atom]
-        q = z**2
-        terms = np.where(z > 0, *prior.synapse.T) * q * np.exp(q / 2) / (q + TYPICAL_Z**2) ** 2
-        factors.append(np.log(terms.sum(axis=1) * 4 * TYPICAL_Z * math.sqrt(2 / math.pi)))
+        factors += [_log_factors(rows, prior) for rows in np.array_split(z, size // 32 + 1)]
     return np.concatenate(factors)
+
+
+def _log_factors(z: FloatArray, prior: ShapePrior) -> FloatArray:
+    """Of a few [draw, atom] scores, whose temporaries then stay in cache."""
+    q, (positive, negative) = z**2, prior.synapse.T
+    terms = q * np.exp(q / 2) / (q + TYPICAL_Z**2) ** 2
+    above = terms * (z > 0)
+    total = above @ positive + (terms - above) @ negative
+    return np.log(total * 4 * TYPICAL_Z * math.sqrt(2 / math.pi))
 
 
 def discoveries(pvalues: FloatArray, tested: NDArray[np.bool_], fdr: float) -> NDArray[np.bool_]:
