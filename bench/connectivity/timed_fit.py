@@ -13,25 +13,29 @@ import numpy as np
 import psutil
 
 import neurofast as nf
-from neurofast.connectivity import _glm
+
+try:
+    from neurofast.connectivity import _fitting
+except ImportError:  # the release
+    from neurofast.connectivity import _glm as _fitting
 
 
 def timed_fit(spikes, **options):
     """The fit, its seconds, and those of them that the synapse test took."""
-    stamps, fit_network = [], _glm.fit_network
+    stamps, fit_network = [], _fitting.fit_network
 
     def stamped(*arguments, **keywords):
         fits = fit_network(*arguments, **keywords)
         stamps.append(time.perf_counter())
         return fits
 
-    _glm.fit_network = stamped
+    _fitting.fit_network = stamped
     try:
         start = time.perf_counter()
         net = nf.ConnectivityGLM(**options).fit(spikes)
         end = time.perf_counter()
     finally:
-        _glm.fit_network = fit_network
+        _fitting.fit_network = fit_network
     return net, end - start, end - stamps[0]
 
 
