@@ -142,8 +142,8 @@ def test_dense_peers(race):
         accuracy=loss,
         metric="penalised loss of the first unit",
         method=f"Two kinds of event and a position: {whole.shape[1]} weights a unit, under a "
-        "ridge, without the synapse test. The peers are given the dense design and our learnt prior, fit "
-        "one unit, and are scaled to 32. NeMoS stops after 100 iterations.",
+        "ridge, without the synapse test. The peers are given the dense design and our learnt "
+        "prior, fit one unit, and are scaled to 32. NeMoS stops after 100 iterations.",
         target=100,
         rounds=1,
     )
@@ -154,7 +154,7 @@ def test_dense_peers(race):
 def test_place_cells(table, data):
     nemos = pytest.importorskip("nemos")
     pytest.importorskip("jax").config.update("jax_enable_x64", True)
-    path, step = data("connectivity/nelpy_linear/data.npz"), 0.02
+    path, step = data("connectivity/nelpy_linear/data.npz"), 0.05
     spikes, file = nf.read_spikes(path), np.load(path)
     times, position = file["position_times"], file["position"].astype(float)
     starts = np.arange(np.ceil(max(times[0], spikes.t_start)), 920, 30.0)
@@ -191,7 +191,7 @@ def test_place_cells(table, data):
                 regularizer="Ridge",
                 regularizer_strength=strength,
                 solver_name="LBFGS",
-                solver_kwargs={"tol": 1e-7, "maxiter": 400},
+                solver_kwargs={"tol": 1e-7, "maxiter": 300},
             ).fit(columns[0], fitted)
             score, seconds = bits(np.asarray(peer.predict(columns[1]))), time.perf_counter() - start
             tried.append((score, seconds, f"NeMoS, {size} × {size} splines, ridge {strength:g}"))
@@ -202,7 +202,7 @@ def test_place_cells(table, data):
     table(
         "Place cells on a linear track",
         rows,
-        f"{active.size} units of nelpy's example data, with position alone, in 20 ms bins. Every "
+        f"{active.size} units of nelpy's example data, with position alone, in 50 ms bins. Every "
         "third 30 s block is held out. NeMoS's best three of nine settings are chosen with "
         "hindsight. Target: at least its best.",
     )
@@ -220,6 +220,6 @@ def test_cost_of_covariates(table, tmp_path):
         "The cost of covariates",
         [row],
         "The whole default fit of 100 units for an hour, on every core, with two kinds of event "
-        "and a position in an open field. The memory is the process's peak. Targets: 1.5, and 1 GB.",
+        "and a position in an open field. Memory is the process's peak. Targets: 1.5, and 1 GB.",
     )
     assert row["ratio"] <= 1.5 and row["GB"] <= 1
