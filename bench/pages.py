@@ -1,9 +1,12 @@
-"""Write the performance pages from the results in bench/saved: `python -m bench.pages`."""
+"""Write the performance pages and the README's table from bench/saved: `python -m bench.pages`."""
 
-from bench import report
+import re
+
+from bench import headline, report
 from bench.report import PARTS, cell, entries, markdown
 
 DOCS = report.BENCH.parent / "docs"
+README = DOCS.parent / "README.md"
 INTRODUCTION = """\
 # Performance
 
@@ -65,7 +68,12 @@ def pages(results):
         overview += [f"## {title}", link]
         if fits := [race for race in races if race["kind"] == "fit"]:
             overview.append(speed_table(fits, ["Part", "Kind", "Target", "MB"]))
-    return found | {DOCS / "performance.md": _joined(overview)}
+    return found | {DOCS / "performance.md": _joined(overview), README: readme(results)}
+
+
+def readme(results):
+    old = re.compile(r"^\| Estimator \| Speed .*(\n\|.*)*", re.MULTILINE)
+    return old.sub(lambda _: headline.table(results), README.read_text("utf-8"))
 
 
 def _joined(sections):

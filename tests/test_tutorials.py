@@ -12,6 +12,11 @@ def synapses(net, **_):
     assert net.artefacts_["duplicate"][7, 6] and net.edges()["both_halves"].all()
 
 
+def stimulus(naive, net, **_):
+    assert ("a", "b") in naive.edges()[["pre", "post"]].tolist()
+    assert net.edges()[["pre", "post", "sign"]].tolist() == [("c", "d", 1)]
+
+
 def psth(psth, session, **_):
     assert psth.responsive_.all(axis=1).tolist() == [True, True, False]
     assert psth.latency_[0] == pytest.approx(0.012, abs=0.002)

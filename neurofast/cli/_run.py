@@ -191,10 +191,11 @@ class _Pipeline:
         self.summary["n_inputs"] = np.count_nonzero(net.connections_, axis=1)
         self.summary["n_outputs"] = np.count_nonzero(net.connections_, axis=0)
         figure = folder / "connectivity.png" if _can_draw() else None
-        self.sections["Connectivity"].body = show.network_body(
-            net, self.spikes, figure, self.covariates
-        )
-        self.sections["Connectivity"].method = methods.network(net)
+        section = self.sections["Connectivity"]
+        section.body = show.network_body(net, self.spikes, figure, self.covariates)
+        for name in net.covariate_names_:
+            section.body += show.covariate_body(net, name)
+        section.method = methods.network(net)
         return describe_network(net)
 
     def _read(self) -> str:

@@ -139,6 +139,28 @@ def test_responses_are_drawn_for_each_condition_and_the_clearest_first(visit, tm
     assert page.locator("figure path.band").count() == 4
 
 
+def test_tuning_curves_and_place_fields_peak_where_the_unit_fires(visit, tmp_path):
+    rng, t = np.random.default_rng(0), np.arange(0, 120, 0.02)
+    x, y = 50 + 50 * np.sin(t / 1.3), 50 + 50 * np.sin(t / 0.37)
+    rate = 2 + 60 * np.exp(-((x - 25) ** 2 + (y - 75) ** 2) / 500)
+    times = np.sort(np.repeat(t, n := rng.poisson(0.02 * rate)) + rng.uniform(0, 0.02, n.sum()))
+    np.savez(tmp_path / "a.npz", times=times, ids=np.zeros(times.size, int))
+    write_csv(path := tmp_path / "walk.csv", {"time": t, "x": x, "y": y})
+    words = ["--skip=rate", "--n-jobs=1", "--tuning", str(path), f"name={NAMES[2]}"]
+    for columns, peak in (("x", "path.band"), ("x,y", "path.s7")):
+        out = tmp_path / str(len(columns))
+        command = ["run", str(tmp_path / "a.npz"), f"--out={out}", *words, f"values_from={columns}"]
+        assert main(command) == 0
+        page = visit(out / "report.html")
+        assert page.locator("h3").text_content() == f"Tuning to {NAMES[2]}"
+        assert NAMES[2] in page.locator("#paragraph").text_content()
+        filled = page.locator(f"figure {peak}").evaluate(
+            "(path, [xs, y]) => xs.filter(x => path.isPointInFill({x, y}))",
+            [list(range(WIDTH)), HEIGHT // 4],
+        )
+        assert np.mean(filled) / WIDTH == pytest.approx(0.25, abs=0.08)
+
+
 @pytest.fixture(scope="module")
 def large(out, tmp_path_factory):
     """400 units along a probe, with 4,000 copies of one real call; every tenth has a flag."""

@@ -10,7 +10,7 @@ from neurofast._core.display import cell_text
 from neurofast.cli._report.charts import Card, Chart, thinned
 
 if TYPE_CHECKING:
-    from neurofast.connectivity import Correlogram
+    from neurofast.connectivity import Correlogram, CovariateResponse
     from neurofast.rate import PSTH
     from neurofast.sorting import SpikeSorter
 
@@ -112,6 +112,38 @@ def psth(fit: "PSTH", position: int) -> Card:
         line = f"{cell_text(fit.conditions_[best])}: {line}"
     unit, flags = fit.ids_[position], [] if fit.converged_[position].all() else ["not converged"]
     return Card(f"Unit {cell_text(unit)}", (unit,), [line], [chart], flags)
+
+
+def covariate(response: "CovariateResponse", position: int) -> Card:
+    """An event response or a tuning curve in hertz, or a stimulus's filter."""
+    curves = np.stack(
+        [each[position] for each in (response.log_gain, response.lower, response.upper)]
+    )
+    unit, x, x_label = "in log rate", response.axes[0], response.name
+    if response.kind != "stimulus":
+        curves, unit = response.baseline[position] * np.exp(np.minimum(curves, 50)), "Hz"
+    if response.kind != "tuning":
+        x, x_label = 1000 * x, f"ms after {response.name}"
+    if is_map(response):
+        if response.kind != "stimulus":  # a place seen for an instant must not set the scale
+            surest = np.nan_to_num(curves[1]).argmax()
+            curves = np.minimum(curves, 1.1 * curves[0].flat[surest])
+        values = curves[0] if len(response.axes) == 2 else curves[0].T
+        known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+        chart = Chart(
+            (x[0], x[-1]), (0, 1), x_label, f"{known.min():.3g} to {known.max():.3g} {unit}"
+        )
+        chart.shades(values)
+    else:
+        chart = banded_curves(x, curves.reshape(3, -1, x.size).swapaxes(0, 1), x_label, unit)
+    name = response.ids[position]
+    return Card(f"Unit {cell_text(name)}", (name,), [], [chart], [])
+
+
+def is_map(response: "CovariateResponse") -> bool:
+    """Whether each unit has a function of two variables, or too many curves to tell apart."""
+    shape = response.log_gain.shape
+    return len(response.axes) == 2 or (len(shape) == 3 and shape[1] > _MOST_CURVES)
 
 
 def banded_curves(x: FloatArray, curves: FloatArray, x_label: str, unit: str) -> Chart:

@@ -10,6 +10,7 @@ from neurofast._core.checks import FloatArray
 
 # The plotting area, in the whole-number units of the paths: two to a pixel.
 WIDTH, HEIGHT = 480, 190
+_SHADES, _MOST_CELLS = 8, (48, 24)
 
 
 class Chart:
@@ -46,6 +47,23 @@ class Chart:
             for run in _runs(np.isfinite(lower + upper))
         )
         self.layers.append((f"band {style}", "".join(outlines)))
+
+    def shades(self, values: FloatArray) -> None:
+        """Fill the chart with [x, y] values, from the lowest to the highest. NaN stays blank."""
+        stride = np.ceil(np.divide(values.shape, _MOST_CELLS)).astype(int)
+        values = values[:: stride[0], :: stride[1]]
+        known = np.isfinite(values)
+        ends = _with_extent(values[known].min(), values[known].max()) if known.any() else (0, 1)
+        levels = np.where(known, _scaled(values, *ends, _SHADES - 1), -1)
+        x = np.linspace(0, WIDTH, values.shape[0] + 1).round().astype(int).tolist()
+        y = np.linspace(HEIGHT, 0, values.shape[1] + 1).round().astype(int).tolist()
+        for level in range(_SHADES):
+            cells = (
+                f"M{x[run.start]} {y[k]}H{x[run.stop]}V{y[k + 1]}H{x[run.start]}z"
+                for k, row in enumerate(levels.T)
+                for run in _runs(row == level)
+            )
+            self.layers.append((f"shade s{level}", "".join(cells)))
 
     def rule(self, style: str, x: float) -> None:
         if self._x[0] <= x <= self._x[1]:

@@ -78,11 +78,14 @@ def responses(fits: Mapping[str, "PSTH"]) -> Method:
 
 def network(net: "ConnectivityGLM") -> Method:
     taus = 1000 * net.taus_
+    names = ", ".join(f"“{name}”" for name in net.covariate_names_)
+    terms = f"It had a smooth term for each covariate ({names}), which the test allowed for. "
     text = (
         f"Spiking was modelled by a Poisson GLM in {1000 * net.bin_size_:g} ms bins, with each "
         f"unit's history filtered by {taus.size} exponentials of {taus.min():g} to {taus.max():g} "
-        "ms (after Yoshimoto and Doya), under a prior learnt from the recording. Each ordered "
-        "pair's cross-correlogram was tested for a peak or trough at delays of up to "
+        "ms (after Yoshimoto and Doya), under a prior learnt from the recording. "
+        f"{terms if names else ''}Each ordered pair's "
+        "cross-correlogram was tested for a peak or trough at delays of up to "
         f"{1000 * net.max_delay:g} ms beyond a smooth baseline, and connections were called at a "
         f"Benjamini–Hochberg false-discovery rate of {net.fdr:g}."
     )

@@ -125,6 +125,24 @@ def network_body(
     )
 
 
+def covariate_body(net: "ConnectivityGLM", name: str) -> Markup:
+    response = net.covariate_response(name, net.ids_[:_MOST_UNITS])
+    # The share of the curve whose band excludes "no change" ranks the units.
+    away = ((response.lower > 0) | (response.upper < 0)).reshape(len(response.ids), -1).mean(axis=1)
+    names = []
+    if response.log_gain.ndim == 3 and not cards.is_map(response):
+        features = [f"feature {k}" for k in range(response.log_gain.shape[1])]
+        names = features if response.labels is None else response.labels.tolist()
+    return render(
+        "covariate.html",
+        response=response,
+        is_map=cards.is_map(response),
+        key=cards.key(names),
+        cards=[cards.covariate(response, k) for k in np.argsort(-away, kind="stable")],
+        n_units=len(net.ids_),
+    )
+
+
 def _grid(
     columns: Mapping[str, Any],
     most: int,

@@ -31,9 +31,8 @@ def own_history(design: Design, post: IntArray, taus: FloatArray) -> tuple[Float
         pull = np.einsum("kmq,kq->km", fits.hessian, fits.weights) - fits.gradient
         for _ in range(_EM_ITERATIONS):
             covariance = np.linalg.inv(fits.hessian + _diagonal(precision))
-            squares = np.einsum("kmq,kq->km", covariance, pull) ** 2 + np.einsum(
-                "kmm->km", covariance
-            )
+            mean = np.einsum("kmq,kq->km", covariance, pull)
+            squares = mean**2 + np.einsum("kmm->km", covariance)
             precision = (_DEGREES + 1) / (_DEGREES * typical + np.abs(squares))
     fits.maximise(precision)
     return fits.weights, precision
