@@ -22,6 +22,7 @@ lint: .venv/with-lint
 	"$(BIN)/cython-lint" src
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-cache
+	"$(BIN)/python" tools/check_docstrings.py
 
 docs: .venv/with-docs
 	"$(BIN)/python" -m sphinx --quiet --fail-on-warning --fresh-env docs build/docs

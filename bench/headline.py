@@ -53,7 +53,7 @@ def retina(saved):
     row = saved.rows("Real synapses from retina to LGN")[0]
     return (
         f"Finds {row['found, of 32']} of 32 real retina-to-LGN synapses, with "
-        f"{row['false calls']} false call(s)†"
+        f"{row['false calls']} false call(s)"
     )
 
 
@@ -110,7 +110,7 @@ def pallidal(saved):
     row = saved.rows("16 pallidal cells")[0]
     return (
         f"On 16 real cells, a correlation of {row['Least']:.2f} to {row['Greatest']:.2f} (median "
-        f"{row['Median']:.2f}) with the authors' curves†"
+        f"{row['Median']:.2f}) with the authors' curves"
     )
 
 
@@ -130,12 +130,12 @@ def sorting_accuracy(saved):
         span((float(row[name].split("/")[0]) for row in rows), ".0f")
         for name in ("neurofast", "tridesclous2")
     )
-    return f"{ours}% on simulations of 4 to 32 channels (tridesclous2: {peer}%)†"
+    return f"{ours}% on simulations of 4 to 32 channels (tridesclous2: {peer}%)"
 
 
 def public_sorting(saved):
     shares = (float(row["Default"].split()[0]) for row in saved.rows("Public sets: percent"))
-    return f"{span(shares, '.0f')}% of spikes right on public sets, real and simulated†"
+    return f"{span(shares, '.0f')}% of spikes right on public sets, real and simulated"
 
 
 ROWS = {

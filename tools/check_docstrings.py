@@ -44,10 +44,10 @@ def faults(path: str, value: Any) -> Iterator[str]:
     if isinstance(value, property):
         yield from [] if value.__doc__ else ["It has no docstring"]
         return
-    yield from (
-        f"{code} {text}" for code, text in validate(path)["errors"] if code not in NOT_ASKED
-    )
-    sections = NumpyDocString(inspect.getdoc(value) or "")
+    sections, waived = NumpyDocString(inspect.getdoc(value) or ""), set(NOT_ASKED)
+    if set(getattr(value, "_fields", ["none"])) <= _types(sections["Attributes"]).keys():
+        waived.add("PR01")  # a result's fields are its attributes
+    yield from (f"{code} {text}" for code, text in validate(path)["errors"] if code not in waived)
     types = _types(sections["Parameters"] + sections["Other Parameters"])
     for name, parameter in inspect.signature(value).parameters.items():
         stated = any(word in types.get(name, "default") for word in ("default", "optional"))

@@ -38,6 +38,14 @@ def correlograms():
     return net.plot_pairs(spikes, edges[np.linspace(0, edges.size - 1, 10).astype(int)])
 
 
+def place_fields():
+    arrays = load("connectivity/nelpy_linear")
+    running = recording("nelpy_linear").restrict(arrays["position_times"][0], 920)
+    position = {"position": nf.Tuning(arrays["position"], arrays["position_times"])}
+    busiest = running.select(running.ids[np.sort(np.argsort(-running.counts)[:8])])
+    return nf.ConnectivityGLM().fit(busiest, covariates=position).plot_covariate("position")
+
+
 def _odour_trials(unit):
     arrays = load("rate/cockroach_star")
     own = np.flatnonzero(arrays["unit"] == unit)
@@ -86,6 +94,7 @@ def hippocampal_tetrode():
 FIGURES = [
     retina_network,
     correlograms,
+    place_fields,
     odour_psth,
     odour_trial,
     pallidal_curves,

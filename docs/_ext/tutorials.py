@@ -1,7 +1,8 @@
 """Run the tutorials, which are plain Markdown, and put in what their code prints and draws.
 
 After a `python` block may come a `text` block, for what it prints, and an image for each figure
-that it draws. Sphinx shows fresh ones; run as a script, this rewrites those in the repository.
+that it draws. Sphinx shows fresh ones; run as a script, this rewrites those in the repository,
+and the output of the README's example.
 """
 
 import io
@@ -80,5 +81,6 @@ def setup(app):
 
 if __name__ == "__main__":
     os.environ["MPLBACKEND"] = "Agg"
-    for page in [Path(name).resolve() for name in sys.argv[1:]] or sorted(FOLDER.glob("*.md")):
+    pages = [FOLDER.parents[1] / "README.md", *sorted(FOLDER.glob("*.md"))]
+    for page in [Path(name).resolve() for name in sys.argv[1:]] or pages:
         page.write_text(run(page, FOLDER / "figures")[0], "utf-8")

@@ -200,7 +200,7 @@ class ConnectivityGLM(NetworkResults):
         ----------
         spikes : SpikeTrains or convertible
             Anything that `neurofast.io.as_spike_trains` takes.
-        y : None
+        y : None, optional
             Ignored, as in scikit-learn's unsupervised estimators.
         covariates : mapping, optional
             Names, each with a `neurofast.Events`, `neurofast.Stimulus` or `neurofast.Tuning`. Only
@@ -250,7 +250,7 @@ class ConnectivityGLM(NetworkResults):
         ----------
         spikes : SpikeTrains or convertible
             A recording of the fitted units; for a fair score, not the one that was fitted.
-        y : None
+        y : None, optional
             Ignored.
         covariates : mapping, optional
             Those of the fit, for this recording.

@@ -30,9 +30,9 @@ def attenuation(interval: ArrayLike, delta: ArrayLike, recovery_rate: ArrayLike)
     interval : array_like
         Seconds since the unit's last spike.
     delta : array_like
-        δ, the share of its size that a spike loses just after another.
+        The share δ of its size that a spike loses just after another.
     recovery_rate : array_like
-        λ, the rate at which the size recovers, in 1/s.
+        The rate λ at which the size recovers, in 1/s.
 
     Returns
     -------
