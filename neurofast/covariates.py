@@ -1,5 +1,7 @@
 """Stimuli and behaviour: what, besides spikes, may drive a unit."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

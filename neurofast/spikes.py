@@ -1,5 +1,7 @@
 """`SpikeTrains`: the one validated container of spike times."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from types import MappingProxyType
@@ -100,7 +102,7 @@ class SpikeTrains:
         t_stop: float | None = None,
         *,
         epochs: ArrayLike | None = None,
-    ) -> "SpikeTrains":
+    ) -> SpikeTrains:
         """Group spikes, each given by its time and its unit's id, into trains.
 
         Parameters
@@ -175,7 +177,7 @@ class SpikeTrains:
         """[unit] numbers of spikes."""
         return np.array([train.size for train in self._trains], dtype=np.int64)
 
-    def select(self, ids: Iterable[Any]) -> "SpikeTrains":
+    def select(self, ids: Iterable[Any]) -> SpikeTrains:
         """Keep some of the units.
 
         Parameters
@@ -197,7 +199,7 @@ class SpikeTrains:
             info={name: values[rows] for name, values in self._info.items()},
         )
 
-    def restrict(self, t_start: float | None = None, t_stop: float | None = None) -> "SpikeTrains":
+    def restrict(self, t_start: float | None = None, t_stop: float | None = None) -> SpikeTrains:
         """Keep a part of the recording.
 
         Parameters

@@ -3,6 +3,8 @@
 `coef` is the paper's W, indexed [post, pre, tau]. `intercept` is its -ω, in log spikes per second.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from typing import Any

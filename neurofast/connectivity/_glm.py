@@ -1,5 +1,7 @@
 """`ConnectivityGLM`: which neuron drives which."""
 
+from __future__ import annotations
+
 from typing import Any, Literal, Self
 
 from numpy.typing import ArrayLike

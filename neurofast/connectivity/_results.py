@@ -1,5 +1,7 @@
 """What a fitted network is read through: its tables and its figures."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -193,7 +195,7 @@ class NetworkResults(Estimator):
         with single_threaded_blas():
             return Posterior(self._covariates_, self.bin_size_).response(name, self.ids_, chosen)
 
-    def plot_covariate(self, name: str, units: Any = None) -> "Figure":
+    def plot_covariate(self, name: str, units: Any = None) -> Figure:
         """Draw event responses, stimulus filters or tuning curves, with a panel for each unit.
 
         Parameters
@@ -216,7 +218,7 @@ class NetworkResults(Estimator):
             raise ValueError(f"units must name at most {_LARGEST_GALLERY} units.")
         return plot_covariate(self.covariate_response(name, units))
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the matrix of connections, and the response functions of the strongest.
 
         Returns
@@ -228,7 +230,7 @@ class NetworkResults(Estimator):
         edges = self.edges(all_pairs=not self.connections_.any())
         return _plot.plot_network(self._network_view(), edges)
 
-    def plot_responses(self, units: Any = None) -> "Figure":
+    def plot_responses(self, units: Any = None) -> Figure:
         """Draw the response functions among some units, as a grid.
 
         Parameters
@@ -246,8 +248,8 @@ class NetworkResults(Estimator):
         return _plot.plot_responses(self._network_view(), positions(self.ids_, chosen))
 
     def plot_pair(
-        self, spikes: Any, pre: Any, post: Any, *, ax: "Axes | None" = None, covariates: Any = None
-    ) -> "Figure":
+        self, spikes: Any, pre: Any, post: Any, *, ax: Axes | None = None, covariates: Any = None
+    ) -> Figure:
         """Draw one pair's correlogram, with the test's baseline and synapse.
 
         Parameters
@@ -271,7 +273,7 @@ class NetworkResults(Estimator):
 
     def plot_pairs(
         self, spikes: Any, pairs: Any = None, *, max_pairs: int = 30, covariates: Any = None
-    ) -> "Figure":
+    ) -> Figure:
         """Draw a gallery of correlograms, each with its verdict and its flags.
 
         Parameters

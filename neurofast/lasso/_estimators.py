@@ -1,5 +1,7 @@
 """DALLasso and DALLassoCV."""
 
+from __future__ import annotations
+
 import warnings
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -232,7 +234,7 @@ class DALLasso(_Lasso):
         )
         return self
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """Draw the coefficients.
 
         Parameters
@@ -401,7 +403,7 @@ class DALLassoCV(_Lasso):
         self._keep([solve(whole, target, alphas[[best]], coefs[0][best])], all(converged))
         return self
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the coefficients, and the held-out error against alpha.
 
         Returns

@@ -1,5 +1,7 @@
 """The paper's estimates, which average the stimulus before each spike."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -94,7 +96,7 @@ def weighted_spike_triggered_average(
 
 def _averages(
     stimulus: Any, spike_times: Any, dt: Any, n_points: int, t_start: Any
-) -> tuple[FloatArray, "Averages"]:
+) -> tuple[FloatArray, Averages]:
     intervals = Intervals(*as_sweeps(stimulus, spike_times, dt, t_start), drift_window=2**62)
     n_points = whole_number(n_points, "n_points", maximum=MAX_POINTS)
     averages = Averages(intervals, n_points, n_blocks=1, own_interval=False)

@@ -1,5 +1,7 @@
 """The Fourier series of the curve, and its penalty."""
 
+from __future__ import annotations
+
 from functools import cache
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What a fitted `PhaseResponse` tells of its curves."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np

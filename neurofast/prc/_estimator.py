@@ -1,5 +1,7 @@
 """PhaseResponse."""
 
+from __future__ import annotations
+
 import warnings
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -282,7 +284,7 @@ class PhaseResponse(Curves, Estimator):
         predicted = predict_lengths(intervals, self.coef_[None], periods)
         return explained(advances(intervals, intervals.lengths), advances(intervals, predicted))
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the curves with their bands, the cross-validated error and the held-out intervals.
 
         Returns

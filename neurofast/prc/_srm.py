@@ -1,5 +1,7 @@
 """The spike response model, whose phase response curve is known."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """What a curve says of coupled cells: its type, and the interaction function."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -60,7 +62,7 @@ class Interaction(NamedTuple):
     stable_lags: FloatArray
     support: FloatArray
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw H with its band, and the rate of the lag with its stable zeros.
 
         Returns

@@ -1,5 +1,7 @@
 """The paper's equations as plain functions, in its symbols."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

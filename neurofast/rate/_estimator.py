@@ -1,5 +1,7 @@
 """`SwitchingRate`."""
 
+from __future__ import annotations
+
 import copy
 import warnings
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -290,7 +292,7 @@ class SwitchingRate(Estimator):
         sizes = [each.size for each in intervals]
         return rescaling_test(np.concatenate(intervals), np.repeat(shapes[rows], sizes))
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the spikes, the rate with its band and change points, the states and the K-S plot.
 
         Returns

@@ -1,5 +1,7 @@
 """`PSTH`."""
 
+from __future__ import annotations
+
 import warnings
 from typing import TYPE_CHECKING, Any, Self
 
@@ -252,7 +254,7 @@ class PSTH(Estimator):
         info = {name: values[:, None] for name, values in self._spikes.info.items()}
         return Table.of(with_info(columns, info))
 
-    def plot(self, units: Any = None) -> "Figure":
+    def plot(self, units: Any = None) -> Figure:
         """Draw each unit's raster above its rate, with the band and the latency.
 
         Parameters

@@ -1,5 +1,7 @@
 """The time-rescaling Kolmogorov-Smirnov test."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -36,7 +38,7 @@ class RescalingTest:
     pvalue: float
     bound: float
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """Draw the quantiles against uniform ones, as in the paper's figure 2(c).
 
         Parameters

@@ -1,5 +1,7 @@
 """The inhomogeneous gamma process."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

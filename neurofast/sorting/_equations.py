@@ -1,5 +1,7 @@
 """The thesis's equations, and its confusion tables."""
 
+from __future__ import annotations
+
 import numpy as np
 import pywt
 from numpy.typing import ArrayLike

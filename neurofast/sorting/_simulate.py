@@ -1,5 +1,7 @@
 """The thesis's spike simulator (2.2–2.10)."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The SpikeSorter estimator."""
 
+from __future__ import annotations
+
 import warnings
 from typing import Any, Literal, Self
 

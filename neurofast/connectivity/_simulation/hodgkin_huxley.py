@@ -1,5 +1,7 @@
 """The paper's second benchmark: spikes from a network of Hodgkin-Huxley cells."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

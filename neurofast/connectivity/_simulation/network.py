@@ -1,5 +1,7 @@
 """Spikes from a MAT network."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable

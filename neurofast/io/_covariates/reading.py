@@ -1,5 +1,7 @@
 """`as_events`, `read_events` and `read_samples`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
