@@ -156,7 +156,7 @@ def write_sorting(sorter: SpikeSorter, folder: Path) -> None:
 def _write_trains(sorter: SpikeSorter, path: Path) -> None:
     """The spikes with the time that was observed, for which a table has no place."""
     trains = sorter.to_spike_trains(noise=True)
-    arrays = {
+    arrays: dict[str, Any] = {
         "times": np.concatenate(list(trains)),
         "ids": np.repeat(trains.ids, trains.counts),
         "epochs": trains.epochs,

@@ -70,7 +70,8 @@ class Drafter:
         is_free &= np.bincount(sides)[sides] < _MAX_PEAKS
         for own, _ in clusters:
             is_free[own] = False
-        found, tried = [], set()
+        found = []
+        tried: set[int] = set()
         for side in np.unique(sides[is_free]):
             near = self.detector.neighbours[side // 2]
             members = np.flatnonzero(is_free & near[peaks["channel"]] & (sides % 2 == side % 2))
