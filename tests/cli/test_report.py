@@ -177,7 +177,7 @@ def large(out, tmp_path_factory):
     pairs = [
         pair._replace(edge=dict(zip(edges.dtype.names, row, strict=True))) for row in edges.tolist()
     ]
-    fit = SimpleNamespace(edges=lambda: edges, correlograms=lambda *_: pairs)
+    fit = SimpleNamespace(edges=lambda: edges, correlograms=lambda *_, **__: pairs)
     depth = np.r_[np.nan, 10.0 * np.arange(1, 400)]
     spikes = nf.SpikeTrains([[0.5]] * 400, info={"depth": depth})
     path = tmp_path_factory.mktemp("large") / "report.html"

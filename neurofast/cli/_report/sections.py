@@ -129,7 +129,7 @@ def covariate_body(net: "ConnectivityGLM", name: str) -> Markup:
     response = net.covariate_response(name, net.ids_[:_MOST_UNITS])
     # The share of the curve whose band excludes "no change" ranks the units.
     away = ((response.lower > 0) | (response.upper < 0)).reshape(len(response.ids), -1).mean(axis=1)
-    names = []
+    names: list[Any] = []
     if response.log_gain.ndim == 3 and not cards.is_map(response):
         features = [f"feature {k}" for k in range(response.log_gain.shape[1])]
         names = features if response.labels is None else response.labels.tolist()
