@@ -2,7 +2,7 @@
 # A leading dimension (ld*) is the distance between two rows.
 
 from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv, drot
-from scipy.linalg.cython_lapack cimport dgesv, dpotrf
+from scipy.linalg.cython_lapack cimport dgesv, dpotrf, dtrtri
 
 
 cdef inline void gemm(
@@ -45,6 +45,18 @@ cdef inline bint factor_upper(int n, double* a, int lda) noexcept nogil:
     cdef int info
     dpotrf(b"L", &n, a, &lda, &info)
     return info == 0
+
+
+cdef inline bint factor_lower(int n, double* a) noexcept nogil:
+    # The same for A = L L', in the lower triangle.
+    cdef int info
+    dpotrf(b"U", &n, a, &n, &info)
+    return info == 0
+
+
+cdef inline void invert_lower(int n, double* a) noexcept nogil:
+    cdef int info
+    dtrtri(b"U", b"N", &n, a, &n, &info)
 
 
 cdef inline bint solve_symmetric(

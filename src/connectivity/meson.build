@@ -31,6 +31,7 @@ foreach set, flags : instruction_sets
 endforeach
 
 kernels = {
+  'covariates': ['_roots'],
   'design': ['_sweep'],
   'fit': ['_blocks', '_prior'],
   'simulation': ['_cells', '_simulator'],

@@ -105,7 +105,8 @@ class TuningBlock(LinearBlock):
 
     def expected(self, weights: FloatArray, counts: FloatArray, bins: FloatArray) -> FloatArray:
         shares = self.exposure * self._gains(weights)[:, None]
-        return shares @ self.basis * (counts / (shares.sum(axis=2) + 1e-300))[..., None]
+        sums = (shares.reshape(-1, len(self.basis)) @ self.basis).reshape(*counts.shape, -1)
+        return sums * (counts / (shares.sum(axis=2) + 1e-300))[..., None]
 
     def hessian(self, weights: FloatArray, n_spikes: FloatArray) -> FloatArray:
         shares = self._gains(weights) * self.exposure.sum(axis=0) / self.n_bins

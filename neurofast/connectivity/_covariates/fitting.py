@@ -1,7 +1,6 @@
 """What comes before the joint fit: the covariates' Gram matrix, and each unit's prior and start."""
 
 import hashlib
-import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -113,6 +112,7 @@ def _smooth_units(context: Context, job: Job) -> tuple[Any, ...]:
     at_spikes = (design.blocks.root.T @ sums.sum(axis=1).T).T
     traces = np.empty((post.size, 0))
     if context.shared:
-        coef = design.joined(np.zeros((post.size, *design.shape)), smoothed.coordinates)
-        traces = design.mean_traces(post, coef, -math.log(events.n_bins), context.poll)
+        traces = design.mean_traces(
+            post, (design.blocks.root @ smoothed.coordinates.T).T, context.poll
+        )
     return *smoothed, at_spikes, traces

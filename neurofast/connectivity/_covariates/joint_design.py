@@ -9,7 +9,7 @@ import numpy as np
 from neurofast._core.checks import FloatArray, IntArray
 from neurofast.connectivity._covariates.regressors import Regressors
 from neurofast.connectivity._covariates.smoothing import Blocks
-from neurofast.connectivity._design._sweep import SpanSums, Sweep, TraceSums
+from neurofast.connectivity._design._sweep import SpanSums, Sweep, TraceSums, lane_count
 from neurofast.connectivity._design.passes import Design, Poll
 
 
@@ -51,10 +51,12 @@ class JointDesign(Design):
             extra = (self.blocks.root.T @ extra.T).T
         return self.joined(super().gradients(sweep, collectors), extra)
 
-    def mean_traces(self, post: IntArray, coef: FloatArray, bias: float, poll: Poll) -> FloatArray:
-        """[post, pre, tau] the traces, averaged with each unit's rate as the weight."""
-        parts = []
-        for _, sweep in self.sweeps(post, coef, np.full(post.size, bias), single=True):
+    def mean_traces(self, post: IntArray, weights: FloatArray, poll: Poll) -> FloatArray:
+        """[post, pre, tau] the traces, averaged under the rates that the covariates alone give."""
+        parts, lanes = [], lane_count(True)
+        for first in range(0, post.size, lanes):
+            sweep = Sweep(self.events, self.decay, post[first : first + lanes], None, None, True)
+            self.regressors.drive(sweep, weights[first : first + lanes])
             sums = TraceSums(sweep)
             expected = sweep.run(of_expected=[sums], poll=poll)[1]
             parts.append(sums.result() / np.maximum(expected, 1e-30)[:, None, None])

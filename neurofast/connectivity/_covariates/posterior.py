@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from neurofast._core.checks import FloatArray
+from neurofast.connectivity._covariates._roots import inverse_roots
 from neurofast.connectivity._covariates.blocks import symmetric_power
 from neurofast.connectivity._covariates.fitting import make_blocks
 from neurofast.connectivity._covariates.regressors import slices
-from neurofast.connectivity._covariates.smoothing import inverse_roots
 from neurofast.connectivity._covariates.terms import from_plain, kind_of
 
 _Z_95 = 1.959964

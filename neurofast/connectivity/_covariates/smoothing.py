@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from neurofast._core.checks import FloatArray
+from neurofast.connectivity._covariates._roots import inverse_roots
 from neurofast.connectivity._covariates.blocks import Block
 from neurofast.connectivity._covariates.regressors import slices
 from neurofast.connectivity._design.passes import Poll
 
-_ROUNDS, _LARGEST_RISE = 8, 2.0
+_ROUNDS, _LARGEST_RISE = 7, 2.0
 _PULL = 0.3  # towards a block's typical variance, in well-determined coordinates
 _LARGEST_VARIANCE = 1000  # times the starting one
 _LEAST_FOLDS = 4
@@ -71,13 +71,16 @@ def smooth(
     dispersion = np.ones((n_units, len(blocks.blocks)))
     for block, at in blocks:
         variance[:, at] = block.smoothness.variance
+    hessians: dict[int, FloatArray] = {}
     for done in range(_ROUNDS):
         for k, (block, at) in enumerate(blocks):
             if poll is not None:
                 poll()
             root, apparent = block.smoothness.root, weights @ blocks.mimicry[at].T
             scores = (sums[:, :, at] - block.expected(apparent, counts, bins)) @ root
-            hessian = block.hessian(apparent, n_spikes)
+            if done < 3 or done % 2:  # later steps hardly change it
+                hessians[k] = block.hessian(apparent, n_spikes)
+            hessian = hessians[k]
             precision = dispersion[:, [k]] / variance[:, at]
             whiten = inverse_roots(hessian, precision)
             slope = scores.sum(axis=1) - precision * coordinates[:, at]
@@ -85,7 +88,7 @@ def smooth(
             rise = block.rise(step @ root.T)
             coordinates[:, at] += step * (_LARGEST_RISE / np.maximum(rise, _LARGEST_RISE))[:, None]
             weights[:, at] = coordinates[:, at] @ root.T
-            if not 0 < done < _ROUNDS - 1:
+            if not done:
                 continue
             known = np.maximum(1 - precision * np.einsum("uij,uij->uj", whiten, whiten), 1e-9)
             dispersion[:, k] = _dispersion(scores @ whiten.mT, known, block)
@@ -96,19 +99,6 @@ def smooth(
             variance[:, at] = np.minimum(np.maximum(learnt, least), most)
     precision = dispersion.repeat([block.size for block in blocks.blocks], axis=1) / variance
     return Smoothed(coordinates, precision, dispersion, weights @ blocks.mimicry.T)
-
-
-def inverse_roots(hessian: FloatArray, precision: FloatArray) -> FloatArray:
-    """[unit] W, such that W'W is the inverse of hessian + diag(precision)."""
-    out = np.empty_like(hessian)
-    for matrix, diagonal, whiten in zip(hessian, precision, out, strict=True):
-        jitter, failed = 1e-12, True
-        while failed:  # rounding can make a singular Hessian indefinite
-            system = matrix + np.diag(diagonal + jitter * np.abs(matrix.diagonal()).max())
-            factor, failed = dpotrf(system.T, lower=True, clean=True, overwrite_a=True)
-            jitter *= 100
-        whiten[:] = dtrtri(factor, lower=True, overwrite_c=True)[0]
-    return out
 
 
 def _dispersion(whitened: FloatArray, known: FloatArray, block: Block) -> FloatArray:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurofast._core.checks import FloatArray
+from neurofast.connectivity._covariates._roots import inverse_roots
 from neurofast.connectivity._covariates.joint_design import JointDesign
-from neurofast.connectivity._covariates.smoothing import inverse_roots
 from neurofast.connectivity._fit.curvature import Curvature
 from neurofast.connectivity._fit.solver import UnitSolver
 

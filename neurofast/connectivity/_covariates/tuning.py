@@ -22,8 +22,8 @@ from neurofast.covariates import Tuning
 
 # By the number of variables: grids from the finest down, and the size of the basis.
 _GRIDS, _COMPONENTS = {1: [160], 2: [64, 48, 36, 26]}, {1: 48, 2: 144}
-_MOST_VISITED = 700
-_LENGTH = 0.2  # of the Matérn 3/2 covariance, as a share of each variable's range
+_MOST_VISITED, _MOST_SAMPLES = 700, 60_000
+_LENGTH = 0.08  # of the Matérn 3/2 covariance, as a share of each variable's range
 _OUTLIERS = 0.0005  # the share of time, on each side, whose values are clipped to the range
 
 
@@ -44,10 +44,13 @@ class TuningTerm:
                 f"it has {n} variable(s) and {len(tuning.period)} period(s). Give values as "
                 "[sample] or [sample, 2], and one period or None for each variable."
             )
-        if not np.ptp(values, axis=0).all():
+        if not all(map(np.ptp, values.T)):
             raise ValueError("a variable of it does not vary while spikes were recorded.")
+        extremes = np.array([(column.min(), column.max()) for column in values.T]).T
+        some = slice(None, None, -(-time.size // _MOST_SAMPLES))
+        values, time = values[some], time[some]
         low, high = np.quantile(values, [_OUTLIERS, 1 - _OUTLIERS], axis=0)
-        low, high = np.where(high > low, [low, high], [values.min(axis=0), values.max(axis=0)])
+        low, high = np.where(high > low, [low, high], extremes)
         period = np.array([size or 0 for size in tuning.period], float)
         low = np.where(period > 0, np.where(low < 0, -period / 2, 0), low)
         for side in _GRIDS[n]:

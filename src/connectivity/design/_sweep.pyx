@@ -84,7 +84,7 @@ cdef class Sweep:
     """The model of the units `post`: coef[post, pre, tau], and log expected counts `bias`.
 
     `events` is a BinnedSpikes, and `decay` holds exp(-bin_size / tau). A sweep runs once.
-    With `coef` and `bias` None, it is the model that expects no spikes at all.
+    With `coef` and `bias` None, it has only its offsets; without those it expects no spikes at all.
     """
 
     def __init__(self, events, decay, post, coef, bias, bint single=False):
@@ -253,7 +253,8 @@ cdef class Sweep:
         cdef nf_powers powers
         if not self.weights:
             memset(self.values, 0, self.chunk.n_bins * self.vector_bytes)
-            return
+            if self.offsets is None:
+                return
         powers.width, powers.tile = self.width, self.tile
         for group in range(self.n_groups):
             powers.falling = self.falling + group * table

@@ -9,6 +9,7 @@ from sklearn.linear_model import PoissonRegressor
 
 import neurofast as nf
 from neurofast.connectivity import traces
+from neurofast.connectivity._covariates._roots import inverse_roots
 from neurofast.connectivity._covariates.joint_design import JointDesign
 from neurofast.connectivity._covariates.regressors import Regressors
 from neurofast.connectivity._covariates.terms import make_terms, make_tracks
@@ -101,3 +102,13 @@ def test_the_optimum_is_scikit_learns(everything, solver):
     )
     rates = net.predict(spikes, covariates=covariates)
     assert_allclose(rates[:, 1], 1000 * peer.predict(whole), rtol=1e-3)
+
+
+def test_inverse_roots_match_numpy():
+    factors = np.random.default_rng(0).normal(size=(3, 20, 5))
+    singular, precision = factors @ factors.mT, np.linspace(0.1, 2, 60).reshape(3, 20)
+    roots = inverse_roots(singular, precision)
+    assert_allclose(
+        roots.mT @ roots, np.linalg.inv(singular + precision[:, None] * np.eye(20)), atol=1e-8
+    )
+    assert np.isfinite(inverse_roots(singular - 1e-7 * np.eye(20), 0 * precision)).all()

@@ -1,0 +1,3 @@
+from neurofast._core.checks import FloatArray
+
+def inverse_roots(hessian: FloatArray, precision: FloatArray) -> FloatArray: ...
