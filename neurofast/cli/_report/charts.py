@@ -53,8 +53,8 @@ class Chart:
         stride = np.ceil(np.divide(values.shape, _MOST_CELLS)).astype(int)
         values = values[:: stride[0], :: stride[1]]
         known = np.isfinite(values)
-        ends = _with_extent(values[known].min(), values[known].max()) if known.any() else (0, 1)
-        levels = np.where(known, _scaled(values, *ends, _SHADES - 1), -1)
+        low, high = values[known].min(initial=np.inf), values[known].max(initial=-np.inf)
+        levels = np.where(known, _scaled(values, *_with_extent(low, high), _SHADES - 1), -1)
         x = np.linspace(0, WIDTH, values.shape[0] + 1).round().astype(int).tolist()
         y = np.linspace(HEIGHT, 0, values.shape[1] + 1).round().astype(int).tolist()
         for level in range(_SHADES):

@@ -65,7 +65,7 @@ def units_body(summary: Mapping[str, Any], profiles: list[FloatArray]) -> Markup
     drawn = list(map(sparkline, profiles[:_MOST_UNITS]))
     grid = _grid(summary, _MOST_UNITS, flags=doubts, profiles=drawn)
     if profiles:
-        grid.headings.append("rate over time, from 0 to its peak")
+        grid.headings.insert(1, "rate over time, from 0 to its peak")
     return render("units.html", grid=grid)
 
 
