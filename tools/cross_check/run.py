@@ -143,6 +143,7 @@ def compile_cython(target: Target, units: list[Unit]) -> None:
     modules = [unit for unit in units if unit.is_cython]
     headers = f"-I{python_headers(target)}"
     strict = ["-Werror=incompatible-pointer-types", "-Werror=implicit-function-declaration"]
+    strict.append("-Wno-incompatible-pointer-types-discards-qualifiers")  # Cython's temporaries
     for unit in modules:
         output = ["-O0", "-c", unit.source, "-o", WORK / target.name / "module.o"]
         call([*target.hosted, headers, *unit.flags, *strict, *output])

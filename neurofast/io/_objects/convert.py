@@ -9,7 +9,7 @@ from neurofast._core.checks import finite_time
 from neurofast._core.extras import require
 from neurofast.io._common.clock import in_hertz
 from neurofast.io._common.epochs import merged
-from neurofast.io._objects.libraries import ID_COLUMN
+from neurofast.io._objects.libraries import ID_COLUMN, require_clock
 from neurofast.io._objects.spikes import as_spike_trains
 from neurofast.spikes import SpikeTrains
 
@@ -104,6 +104,7 @@ def to_spikeinterface(spikes: Any, sampling_rate: float, *, t_start: float = 0.0
     units = dict(zip(spikes.ids.tolist(), frames, strict=True))
     sorting = core.NumpySorting.from_unit_dict(units, rate)
     if origin:
+        require_clock(sorting)
         sorting.shift_times(origin)
     if spikes.electrodes is not None:
         sorting.set_property("group", spikes.electrodes.copy())

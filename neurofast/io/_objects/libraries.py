@@ -158,10 +158,16 @@ def from_group(group: Any) -> Units:
     return units
 
 
+def require_clock(sorting: Any) -> None:
+    if not hasattr(sorting, "get_start_time"):
+        raise ImportError("A sorting's clock needs SpikeInterface 0.105 or later; upgrade it.")
+
+
 def from_sorting(source: Any) -> Units:
     """A sorting or an analyzer, on the clock of its recording if it has one."""
     is_analyzer = is_a(source, "spikeinterface", "SortingAnalyzer")
     sorting = source.sorting if is_analyzer else source
+    require_clock(sorting)
     known = {name: list(sorting.get_property(name)) for name in sorting.get_property_keys()}
     if is_analyzer and source.has_extension("unit_locations"):
         known["unit_locations"] = list(source.get_extension("unit_locations").get_data())

@@ -129,3 +129,10 @@ def test_a_sortings_folder_and_archive(si, sorting, tmp_path):
     si.NpzSortingExtractor.write_sorting(sorting, tmp_path / "a.npz")
     for path in ("sorting", "a.npz"):
         assert_whole(read_spikes(tmp_path / path))
+
+
+def test_an_old_spikeinterface_is_named(monkeypatch):
+    sorting = to_spikeinterface(SpikeTrains(TRAINS, 0, 10), 1000)
+    monkeypatch.delattr("spikeinterface.core.BaseSorting.get_start_time")
+    with pytest.raises(ImportError, match=r"0\.105 or later"):
+        as_spike_trains(sorting)
