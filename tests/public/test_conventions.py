@@ -13,6 +13,7 @@ from sklearn.exceptions import NotFittedError
 import neurofast as nf
 from neurofast import connectivity, prc, rate, sorting
 from tests.public.entries import FITS, fitted, public
+from tests.public.parts.connectivity import CUED
 from tests.public.samples import SWEEP, TRAINS
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -102,7 +103,7 @@ def test_a_number_is_not_taken_for_a_file_descriptor(tmp_path):
     [
         lambda ax: fitted("DALLasso").plot(ax=ax),
         lambda ax: fitted("SwitchingRate").ks_test().plot(ax=ax),
-        lambda ax: fitted("ConnectivityGLM").plot_pair(TRAINS, 0, 1, ax=ax),
+        lambda ax: fitted("ConnectivityGLM").plot_pair(TRAINS, 0, 1, ax=ax, **CUED),
     ],
 )
 def test_a_figure_of_one_panel_draws_on_given_axes(draw):
