@@ -6,7 +6,11 @@ import pytest
 import neurofast as nf
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+    *(ROOT / "docs").glob("methods/*.md"),
+]
 
 
 def examples(page):
