@@ -155,7 +155,7 @@ def test_effect_sizes(table):
             latency, jitter = rng.uniform([0.0015, 0.0001], [0.004, 0.0006], (50, 2)).T
             net = scenarios.tested(scenarios.relays(probability, latency, jitter, 900, seed))
             results = net.effect_, net.effect_interval_, net.connections_, net.latency_
-            effect, interval, sign, peak = (scenarios.forward(each).T for each in results)
+            effect, interval, sign, peak = map(scenarios.forward, results)
             covers = (interval[:, 0] < probability) & (probability < interval[:, 1])
             found.append([effect, covers, sign == 1, 1000 * np.abs(peak - latency)])
         effect, covers, called, error = np.mean(found, axis=(0, 2))

@@ -93,13 +93,13 @@ def test_clear_peaks_and_artefacts(table, recording, contestants):
 
 def test_planted_synapses(table, recording, contestants):
     totals = {}
-    for name, seeds in (("shen_41", 3), ("nelpy_wmaze", 2)):
+    for name, seeds in (("shen_41", 9), ("nelpy_wmaze", 6)):
         for seed in range(seeds):
             spikes, signs = planted(recording(name)[0], seed)
             for method, calls in contestants(spikes).items():
                 masks = calls * signs > 0, calls * signs < 0, (calls != 0) & (signs == 0)
                 totals[method] = totals.get(method, 0) + np.sum(masks, axis=(1, 2))
-    names = "found, of 200", "wrong sign", "false calls"
+    names = "found, of 600", "wrong sign", "false calls"
     table(
         "Synapses planted in real recordings",
         [{"method": k, **dict(zip(names, v, strict=True))} for k, v in totals.items()],

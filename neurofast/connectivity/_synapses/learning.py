@@ -15,7 +15,7 @@ _NARROWEST_TROUGH = 0.8  # ms at half depth: inhibition lasts, and a narrow dip 
 _PRIOR_SYNAPSES, _PRIOR_PAIRS = 3, 10
 _ITERATIONS = 20
 _CLEAR_LOG_FACTOR = 4
-_SLOPE_SD, _LARGEST_ODDS = 0.3, 1.0
+_SLOPE_SD, LARGEST_ODDS = 0.3, 1.0
 # How far, in logarithms, a synapse speaks for other widths and delays than its own.
 _WIDTH_SPREAD, _DELAY_SPREAD = 0.4, 0.1
 
@@ -84,7 +84,7 @@ def learn_odds(counts: IntArray, found: IntArray) -> FloatArray:
     odds = np.outer(slopes, rate)
     odds -= np.log(np.exp(odds[:, counts > 0]).mean(axis=1, keepdims=True))
     fit = odds @ np.bincount(found, minlength=counts.size) - 0.5 * (slopes / _SLOPE_SD) ** 2
-    return np.clip(odds[fit.argmax()], -_LARGEST_ODDS, _LARGEST_ODDS)
+    return np.clip(odds[fit.argmax()], -LARGEST_ODDS, LARGEST_ODDS)
 
 
 def shape_ratios(shape: FloatArray, prior: ShapePrior) -> FloatArray:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri_exp
 
-from neurofast._core.checks import FloatArray
+from neurofast._core.checks import FloatArray, IntArray
 from neurofast._core.threads import single_threaded_blas
 from neurofast.connectivity._run.workers import Context, Job, Workers, vectors_of
 from neurofast.connectivity._synapses._counts import count_inputs
@@ -16,6 +16,7 @@ from neurofast.connectivity._synapses._evidence import Atoms
 from neurofast.connectivity._synapses.artefacts import ONE_CELL, Artefact
 from neurofast.connectivity._synapses.calibration import NullTail
 from neurofast.connectivity._synapses.learning import (
+    LARGEST_ODDS,
     learn_odds,
     starting_prior,
 )
@@ -28,6 +29,7 @@ from neurofast.connectivity._synapses.weighing import Weighed, learn_prior
 
 _LEARNING_PAIRS = 4000
 _SCREEN_LEVEL, _FREE_PAIRS = 0.02, 500  # so many pairs are weighed however null they look
+_RUNNERS_UP = 200  # null pairs that are reviewed, on average
 _STRONG_REVERSE, _CENTRAL_Z, _CLEAR_LOG_FACTOR = 1e-5, 3.5, 5.0
 
 
@@ -80,9 +82,7 @@ def find_synapses(source: PairSource, fdr: float, workers: Workers, n_threads: i
             tail = NullTail(shapes, prior)
         flags[post, pre] = weighed.flags
         log_factor[post, pre] = weighed.log_factor
-        likely = np.flatnonzero(
-            tail.log_pvalues(weighed.log_factor) <= math.log(max(4 * fdr, 0.002))
-        )
+        likely = _likely(np.exp(tail.log_pvalues(weighed.log_factor)), fdr, int(testable.sum()))
         for (i, j), (factor, peak, holds) in weighed.review(likely).items():
             log_factor[i, j], stable[i, j] = factor, holds
             excess[i, j], sd[i, j] = peak.excess, peak.excess_sd
@@ -101,6 +101,14 @@ def find_synapses(source: PairSource, fdr: float, workers: Workers, n_threads: i
         zscore, np.exp(log_p), delay, latency, width, effect, effect_sd, stable, flags, testable,
         prior,
     )  # fmt: skip
+
+
+def _likely(pvalues: FloatArray, fdr: float, n_pairs: int) -> IntArray:
+    """The pairs to review: all that could come to be called, and some runners-up."""
+    loosest = max(4 * fdr, 0.002)
+    n_calls = max((pvalues <= loosest).sum(), 1)
+    could_be_called = math.exp(2 * LARGEST_ODDS) * fdr * n_calls / n_pairs
+    return np.flatnonzero(pvalues <= min(loosest, max(could_be_called, _RUNNERS_UP / n_pairs)))
 
 
 def _screen(source: PairSource, prior: ShapePrior, workers: Workers) -> FloatArray:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from neurofast._core.checks import FloatArray
 from neurofast.connectivity._synapses.artefacts import ONE_CELL
@@ -40,13 +41,22 @@ class Verdict(NamedTuple):
 
 
 def review(
-    source: PairSource, model: PairModel, inputs: list[Candidate], outputs: dict[int, Candidate]
+    source: PairSource,
+    model: PairModel,
+    inputs: list[Candidate],
+    outputs: dict[int, Candidate],
+    related: NDArray[np.bool_],
 ) -> dict[int, Verdict]:
-    """By presynaptic unit. `outputs` are the unit's own likely synapses, by their target."""
+    """By presynaptic unit. `outputs` are the unit's own likely synapses, by their target.
+
+    Only `related` [unit, unit] pairs passed the screen. Between others nothing can echo.
+    """
     verdicts: dict[int, Verdict] = {}
     paths: list[tuple[float, Echo]] = []  # by falling effect
     for one in sorted(inputs, key=lambda one: -one.log_factor):
-        echoes = [path.around(one.pre) for _, path in paths[:_MOST_PATHS]]
+        echoes = [
+            path.around(one.pre) for _, path in paths[:_MOST_PATHS] if related[path.via, one.pre]
+        ]
         back, reflection = outputs.get(one.pre), np.zeros(source.lags.widths.size)
         if back and back.log_factor > one.log_factor and _echoes(source, back.pre, back.peak):
             reflection = echo(source, one.post, one.post, back.peak.curve)[::-1]

@@ -1,6 +1,7 @@
 """What else could have put a peak where it is. Each rival claims some of the peak's counts."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -51,21 +52,27 @@ class Echo:
     """`echo` of one synapse, for any number of units."""
 
     def __init__(self, source: PairSource, via: int, curve: FloatArray) -> None:
-        lags, self._trains, self._via = source.lags, source.ticks.trains, via
-        self._size = odd_ticks(_ECHO_STEP, lags.tick_ms)
-        step = self._size * lags.tick_ms
+        self._source, self._trains, self.via, self._curve = source, source.ticks.trains, via, curve
+
+    @cached_property
+    def _filter(self) -> tuple[int, int, FloatArray, FloatArray]:
+        """The ticks in a step, the steps on each side, the kernel, and the cells' edges."""
+        lags, curve = self._source.lags, self._curve
+        size = odd_ticks(_ECHO_STEP, lags.tick_ms)
+        step = size * lags.tick_ms
         n_kernel = math.ceil(lags.edges[curve.nonzero()[0][-1] + 1] / step)
-        self._n = math.ceil(lags.edges[-1] / step) + n_kernel
+        n = math.ceil(lags.edges[-1] / step) + n_kernel
         edges = (np.arange(n_kernel + 2) - 0.5) * step
         cumulative = np.interp(edges, lags.edges, np.concatenate([[0], curve.cumsum()]))
-        self._kernel = (cumulative[1:] - cumulative[:-1]) / source.counts[via]
-        self._edges = lags.edges / step + (self._n + 0.5)
+        kernel = (cumulative[1:] - cumulative[:-1]) / self._source.counts[self.via]
+        return size, n, kernel, lags.edges / step + (n + 0.5)
 
     def around(self, pre: int) -> FloatArray:
-        together = count_evenly(self._trains[pre], self._trains[self._via], self._size, self._n)
-        if pre == self._via:
-            together[self._n] -= self._trains[pre].size
-        return convolve_into_cells(together, self._kernel, self._edges)
+        size, n, kernel, edges = self._filter
+        together = count_evenly(self._trains[pre], self._trains[self.via], size, n)
+        if pre == self.via:
+            together[n] -= self._trains[pre].size
+        return convolve_into_cells(together, kernel, edges)
 
 
 def share_explained(expected: FloatArray, peak: Peak, pair: Pairs, lags: Lags) -> float:

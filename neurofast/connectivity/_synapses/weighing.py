@@ -98,7 +98,8 @@ class Weighed:
 
     def review(self, likely: IntArray) -> dict[tuple[int, int], Verdict]:
         """By post and pre."""
-        source = self.source
+        source, related = self.source, np.zeros_like(self.source.locked)
+        related[self.post, self.pre] = related[self.pre, self.post] = True
         inputs: dict[int, list[Candidate]] = defaultdict(list)
         outputs: dict[int, dict[int, Candidate]] = defaultdict(dict)
 
@@ -116,7 +117,9 @@ class Weighed:
             return {
                 (unit, pre): verdict
                 for unit in units.tolist()
-                for pre, verdict in review(source, model, inputs[unit], outputs[unit]).items()
+                for pre, verdict in review(
+                    source, model, inputs[unit], outputs[unit], related
+                ).items()
             }
 
         if not likely.size:

@@ -89,7 +89,7 @@ def relays(probability, latency, jitter, duration, seed, rate=10):
 
 def forward(matrix):
     """The entries of a [post, pre] result that belong to the synapses of `relays`."""
-    return matrix[1::2, ::2].diagonal().T
+    return np.moveaxis(matrix[1::2, ::2].diagonal(), -1, 0)
 
 
 def periodic_drive(hertz, jitter, n_units, duration, seed):
