@@ -75,7 +75,8 @@ def measure(model: PairModel, pair: Pairs, shape: FloatArray, chosen: IntArray) 
     in_window = max((profile * lags.widths)[window].sum() / area[-1], 1e-300)
     counted = float((counts - baseline)[window].sum())
     curve = profile * lags.widths / area[-1] * counted / in_window
-    excess = counted / max(in_window, 1 - 2 * _TAIL)
+    # The tails of a towering peak stand out, and so are in the window already.
+    excess = counted / (1 if (window & pair.towers[0]).any() else max(in_window, 1 - 2 * _TAIL))
     core_z = sign * count_z(counts[core].sum(), baseline[core].sum())
     if core_z > _SHARP_Z:
         height = sign * (counts - baseline) * window
@@ -86,7 +87,7 @@ def measure(model: PairModel, pair: Pairs, shape: FloatArray, chosen: IntArray) 
             curve = sign * np.maximum(height, 0)
     inflation = pair.inflation[0, shapes.kinds] @ posterior
     variance += max(counts[window].sum(), 1) + (inflation - 1) * baseline[window].sum()
-    sd = np.sqrt(_CHOICE_OF_WINDOW * variance + (_TAIL * excess) ** 2)
+    sd = np.sqrt(_CHOICE_OF_WINDOW * variance)
     core_excess = float((counts - baseline)[core].sum())
     return Peak(
         sign, onset, latency, width, excess, sd, window, core, core_excess, core_z, baseline, curve
