@@ -61,8 +61,8 @@ def planted(saved):
     rows = {row["method"]: row for row in saved.rows("Synapses planted in real recordings")}
     ours, peer = next(iter(rows.values())), rows["convolution test"]
     return (
-        f"Of 200 weak ones planted in real spikes it finds {ours['found, of 200']}, with "
-        f"{ours['false calls']} false (the convolution test: {peer['found, of 200']} and "
+        f"Of 600 weak ones planted in real spikes it finds {ours['found, of 600']}, with "
+        f"{ours['false calls']} false (the convolution test: {peer['found, of 600']} and "
         f"{peer['false calls']})"
     )
 
