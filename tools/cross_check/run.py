@@ -17,7 +17,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from targets import HERE, NATIVE, TARGETS, WORK, Target, install_emulators, python_headers
+from targets import (
+    HERE,
+    NATIVE,
+    TARGETS,
+    WORK,
+    Target,
+    install_emulators,
+    numpy_headers,
+    python_headers,
+)
 
 ROOT = HERE.parents[1]
 BUILD = ROOT / "build" / f"cp{sysconfig.get_config_var('py_version_nodot')}"
@@ -141,12 +150,12 @@ def unrun_functions(units: list[Unit], n_levels: int) -> list[str]:
 def compile_cython(target: Target, units: list[Unit]) -> None:
     """To objects only: linking would need the target's Python."""
     modules = [unit for unit in units if unit.is_cython]
-    headers = f"-I{python_headers(target)}"
+    headers = [f"-I{python_headers(target)}", f"-I{numpy_headers(target)}"]
     strict = ["-Werror=incompatible-pointer-types", "-Werror=implicit-function-declaration"]
     strict.append("-Wno-incompatible-pointer-types-discards-qualifiers")  # Cython's temporaries
     for unit in modules:
         output = ["-O0", "-c", unit.source, "-o", WORK / target.name / "module.o"]
-        call([*target.hosted, headers, *unit.flags, *strict, *output])
+        call([*target.hosted, *headers, *unit.flags, *strict, *output])
     print(f"{target.name}: compiled {len(modules)} Cython modules")
 
 

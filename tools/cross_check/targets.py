@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
 HERE = Path(__file__).parent
@@ -19,6 +20,7 @@ class Target:
 
     name: str
     hosted: tuple[str, ...]
+    wheel_platform: str = ""
     x86: bool = False
     kernels: tuple[str, ...] = ()
     runner: tuple[str, ...] | None = None  # None: compiled and linked only
@@ -33,10 +35,16 @@ def _zig(triple: str) -> tuple[str, ...]:
 # Unoptimised and counting its calls, it gives the reference numbers and finds unrun functions.
 NATIVE = Target("native", ("gcc", "--coverage"), x86=True, runner=())
 TARGETS = [
-    Target("linux-aarch64", _zig("aarch64-linux-musl"), runner=("qemu-aarch64",)),
+    Target(
+        "linux-aarch64",
+        _zig("aarch64-linux-musl"),
+        "musllinux_1_2_aarch64",
+        runner=("qemu-aarch64",),
+    ),
     Target(
         "windows-x86_64",
         _zig("x86_64-windows-gnu"),
+        "win_amd64",
         x86=True,
         # The target of clang-cl, which does not define __GNUC__.
         kernels=(
@@ -48,7 +56,7 @@ TARGETS = [
         runtime=(HERE / "msvc/runtime.c",),
         python_config=HERE / "python-windows/pyconfig.h",
     ),
-    Target("macos-arm64", _zig("aarch64-macos")),
+    Target("macos-arm64", _zig("aarch64-macos"), "macosx_14_0_arm64"),
 ]
 
 
@@ -63,6 +71,16 @@ def install_emulators() -> None:
     apt = [*(["sudo"] if shutil.which("sudo") else []), "apt-get", "-qq"]
     subprocess.run([*apt, "update"], check=True)
     subprocess.run([*apt, "install", "-y", "--no-install-recommends", *missing], check=True)
+
+
+def numpy_headers(target: Target) -> Path:
+    """From NumPy's wheel for the target, as they state its sizes of types."""
+    folder = WORK / target.name / f"numpy-{version('numpy')}"
+    if not folder.exists():
+        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-compile", "--no-deps"]
+        where = ["--only-binary=:all:", "--platform", target.wheel_platform, "--target", folder]
+        subprocess.run([*pip, *where, f"numpy=={version('numpy')}"], check=True)
+    return folder / "numpy/_core/include"
 
 
 def python_headers(target: Target) -> Path:
