@@ -50,9 +50,10 @@ cyutility = custom_target(
   output: '_cyutility.c',
   command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
 )
-py.extension_module('_cyutility', cyutility, subdir: 'neurofast', install: true)
+py.extension_module('_cyutility', cyutility, subdir: 'neurofast',
+                    limited_api: '3.11', install: true)
 py.extension_module('_simd', '_simd.pyx', dependencies: kernel_dep,
-                    subdir: 'neurofast', install: true)
+                    subdir: 'neurofast', limited_api: '3.11', install: true)
 
 subdir('connectivity')
 subdir('lasso')

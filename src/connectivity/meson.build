@@ -44,6 +44,7 @@ foreach folder, names : kernels
       dependencies: [kernel_dep, random_dep],
       link_with: lanes,
       subdir: 'neurofast/connectivity/_' + folder,
+      limited_api: '3.11',
       install: true,
     )
   endforeach

@@ -1,4 +1,4 @@
 foreach name : ['_dal', '_descent']
   py.extension_module(name, name + '.pyx', dependencies: kernel_dep,
-                      subdir: 'neurofast/lasso', install: true)
+                      subdir: 'neurofast/lasso', limited_api: '3.11', install: true)
 endforeach
