@@ -34,7 +34,8 @@ def worst_unit(net, spikes, training):
     model = net.coef_, net.intercept_, net.taus_
     rate = np.maximum(training.counts, 0.5) / training.duration
     constant = spikes.counts * np.log(rate) - rate * spikes.duration
-    loss = constant - nc.log_likelihood(spikes, *model, max_rate=net.max_rate_)
+    bounds = {"min_rate": net.min_rate_, "max_rate": net.max_rate_}
+    loss = constant - nc.log_likelihood(spikes, *model, **bounds)
     return np.max(loss / (np.maximum(spikes.counts, rate * spikes.duration) + 1)) / np.log(2)
 
 

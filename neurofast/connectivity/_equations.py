@@ -73,24 +73,41 @@ def _prepare(
     intercept: ArrayLike,
     taus: ArrayLike,
     bin_size: float,
+    min_rate: ArrayLike | None = None,
     max_rate: ArrayLike | None = None,
 ) -> tuple[Design, FloatArray, FloatArray]:
     """The design, the weights, and the log of each unit's count in a bin without input."""
     bin_size = checked_bin_size(bin_size)
     decay = decays(checked_taus(taus), bin_size)
     coef, intercept = checked_model(coef, intercept, len(decay), spikes.n_units)
-    ceiling = None if max_rate is None else bin_size * _checked_rates(max_rate, spikes.n_units)
+    bounds = count_bounds(min_rate, max_rate, spikes.n_units, bin_size)
     return (
-        Design(bin_spikes(spikes, bin_size), decay, ceiling),
+        Design(bin_spikes(spikes, bin_size), decay, bounds),
         coef,
         intercept + math.log(bin_size),
     )
 
 
-def _checked_rates(max_rate: ArrayLike, n_units: int) -> FloatArray:
-    rates = finite_array(max_rate, "max_rate", (0, 1))
+def count_bounds(
+    min_rate: ArrayLike | None, max_rate: ArrayLike | None, n_units: int, bin_size: float
+) -> FloatArray | None:
+    """[least or most, unit] expected counts in a bin, or None without either rate."""
+    if min_rate is None and max_rate is None:
+        return None
+    bounds = np.repeat([[0], [np.inf]], n_units, axis=1)
+    if min_rate is not None:
+        bounds[0] = _checked_rates(min_rate, "min_rate", n_units)
+    if max_rate is not None:
+        bounds[1] = _checked_rates(max_rate, "max_rate", n_units)
+    if np.any(bounds[0] > bounds[1]):
+        raise ValueError("min_rate must not exceed max_rate.")
+    return bin_size * bounds
+
+
+def _checked_rates(given: ArrayLike, name: str, n_units: int) -> FloatArray:
+    rates = finite_array(given, name, (0, 1))
     if rates.shape not in [(), (n_units,)] or rates.min() <= 0:
-        raise ValueError(f"max_rate must be a positive rate, or one for each of {n_units} units.")
+        raise ValueError(f"{name} must be a positive rate, or one for each of {n_units} units.")
     return np.broadcast_to(rates, n_units)
 
 
@@ -144,6 +161,7 @@ def firing_rate(
     taus: ArrayLike,
     bin_size: float = 0.001,
     *,
+    min_rate: ArrayLike | None = None,
     max_rate: ArrayLike | None = None,
     max_memory: float | str | None = None,
 ) -> FloatArray:
@@ -162,6 +180,8 @@ def firing_rate(
         The time constants of the traces, in seconds.
     bin_size : float, default 0.001
         The width of a time bin, in seconds.
+    min_rate : float or array-like of shape (post,), optional
+        The rate in hertz below which no unit falls. By default there is none.
     max_rate : float or array-like of shape (post,), optional
         The rate in hertz at which each unit saturates. By default there is none.
     max_memory : float or str, optional
@@ -174,7 +194,7 @@ def firing_rate(
     """
     spikes = as_spike_trains(spikes)
     _refuse_bins(spikes, bin_size, spikes.n_units, memory_budget(max_memory))
-    design, coef, bias = _prepare(spikes, coef, intercept, taus, bin_size, max_rate)
+    design, coef, bias = _prepare(spikes, coef, intercept, taus, bin_size, min_rate, max_rate)
     rate = np.empty((design.events.n_bins, spikes.n_units))
     for at, sweep in design.sweeps(np.arange(spikes.n_units), coef, bias, single=False):
         sweep.run([ExpectedCounts(sweep, rate[:, at])])
@@ -189,6 +209,7 @@ def log_likelihood(
     taus: ArrayLike,
     bin_size: float = 0.001,
     *,
+    min_rate: ArrayLike | None = None,
     max_rate: ArrayLike | None = None,
 ) -> FloatArray:
     """Each unit's Poisson log-likelihood under the model: equation (7).
@@ -206,6 +227,8 @@ def log_likelihood(
         The time constants of the traces, in seconds.
     bin_size : float, default 0.001
         The width of a time bin, in seconds.
+    min_rate : float or array-like of shape (post,), optional
+        The rate in hertz below which no unit falls. By default there is none.
     max_rate : float or array-like of shape (post,), optional
         The rate in hertz at which each unit saturates. By default there is none.
 
@@ -215,7 +238,8 @@ def log_likelihood(
         The sum over bins of count × ln(rate) - bin_size × rate, in nats.
     """
     spikes = as_spike_trains(spikes)
-    sums = _evaluate(*_prepare(spikes, coef, intercept, taus, bin_size, max_rate), "value")
+    model = _prepare(spikes, coef, intercept, taus, bin_size, min_rate, max_rate)
+    sums = _evaluate(*model, "value")
     in_counts = np.array([unit.log_at_spikes - unit.expected for unit in sums])
     return in_counts - spikes.counts * math.log(checked_bin_size(bin_size))
 

@@ -21,6 +21,7 @@ from neurofast.connectivity._fit import diagnostics
 from neurofast.connectivity._fit.checkpoint import Checkpoint, first_version_prior
 from neurofast.connectivity._fit.network import fit_network
 from neurofast.connectivity._fit.priors import VANISHING_RIDGE, Learnt, Ridge
+from neurofast.connectivity._fit.rate_range import rate_range
 from neurofast.connectivity._plan import Options, plan_fit
 from neurofast.connectivity._run.workers import Threads, Workers
 from neurofast.connectivity._size import covariate_bytes
@@ -28,7 +29,6 @@ from neurofast.connectivity._synapses.network import find_synapses
 from neurofast.connectivity._synapses.source import PairSource
 from neurofast.spikes import SpikeTrains
 
-_HEADROOM = 1.25  # of `max_rate_`, over the highest rate at the last point that the fit evaluated
 _MUCH_UNOBSERVED = 0.5
 
 
@@ -77,6 +77,9 @@ class Fit:
                 limits = options["fdr"], options["min_effect"]
                 tested = _calls.fitted_attributes(findings, source, *limits)
 
+        least = most = None
+        if self._learnt:
+            least, most = rate_range(spikes, self._design.events, peak, bin_size)
         efficacy = _equations.efficacy(coef, plan.taus, bin_size)
         self.attributes: dict[str, Any] = {
             "ids_": spikes.ids.copy(),
@@ -87,7 +90,8 @@ class Fit:
             "solver_": plan.settings.solver,
             "n_iter_": n_iter,
             "converged_": converged,
-            "max_rate_": _HEADROOM * peak / bin_size if self._learnt else None,
+            "min_rate_": least,
+            "max_rate_": most,
             "efficacy_": efficacy,
             "unit_info_": dict(spikes.info),
             "_covariates_": covariate_fit,

@@ -103,10 +103,13 @@ class ConnectivityGLM(NetworkResults):
         The log of the rate in hertz without any input.
     efficacy_ : ndarray [post, pre]
         The fitted response of greatest size, the paper's E.
+    min_rate_ : ndarray [post] or None
+        Under the learnt prior, the least rate in hertz that `predict` and `score` use: a
+        thirtieth of the unit's mean rate. None under the other priors.
     max_rate_ : ndarray [post] or None
-        Under the learnt prior, the rate in hertz at which `predict` and `score` saturate: a
-        quarter above the unit's highest in the fitted spikes, or above its most spikes in one
-        bin if that is lower. None under the other priors.
+        Under the learnt prior, the rate in hertz at which `predict` and `score` saturate: at
+        most a quarter above the unit's highest in the fitted spikes, and lower for a unit that
+        fired on few occasions. None under the other priors.
     covariate_names_ : list of str
         The covariates of the fit; see `covariate_response`.
     unit_info_ : dict of ndarray [unit]
@@ -134,8 +137,8 @@ class ConnectivityGLM(NetworkResults):
     """
 
     _state = State(
-        "ids_ taus_ bin_size_ coef_ intercept_ max_rate_ solver_ n_iter_ converged_ efficacy_ "
-        "connections_ unit_info_ _covariates_",
+        "ids_ taus_ bin_size_ coef_ intercept_ min_rate_ max_rate_ solver_ n_iter_ converged_ "
+        "efficacy_ connections_ unit_info_ _covariates_",
         optional=[
             "zscore_ pvalue_ delay_ effect_ effect_interval_ undetermined_ _test_",
             "latency_ width_ both_halves_ artefacts_",

@@ -17,7 +17,7 @@ from neurofast.connectivity._covariates.terms import from_plain, make_tracks, ma
 from neurofast.connectivity._covariates.timeline import Timeline, within
 from neurofast.connectivity._design._sweep import ExpectedCounts
 from neurofast.connectivity._design.binning import bin_spikes
-from neurofast.connectivity._equations import checked_model, decays
+from neurofast.connectivity._equations import checked_model, count_bounds, decays
 from neurofast.connectivity._simulation.network import simulate_driven
 from neurofast.spikes import SpikeTrains
 
@@ -27,6 +27,7 @@ class Model(NamedTuple):
     intercept: FloatArray
     taus: FloatArray
     bin_size: float
+    min_rate: FloatArray | None
     max_rate: FloatArray | None
     covariates: Mapping[str, Any] | None  # as they are saved
 
@@ -106,7 +107,7 @@ class Model(NamedTuple):
         design = JointDesign(
             bin_spikes(spikes, self.bin_size),
             decays(self.taus, self.bin_size),
-            None if self.max_rate is None else self.max_rate * self.bin_size,
+            count_bounds(self.min_rate, self.max_rate, spikes.n_units, self.bin_size),
             regressors=Regressors(tracks, timeline.n_bins),
             blocks=None,
         )

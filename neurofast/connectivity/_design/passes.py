@@ -31,7 +31,7 @@ class Design:
 
     events: BinnedSpikes
     decay: FloatArray
-    ceiling: FloatArray | None = None  # [unit] the most that mu may be; not for derivatives
+    bounds: FloatArray | None = None  # [least or most, unit] of mu; not for derivatives
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -46,8 +46,8 @@ class Design:
         for first in range(0, len(post), lanes):
             at = slice(first, first + lanes)
             sweep = _sweep.Sweep(self.events, self.decay, post[at], coef[at], bias[at], single)
-            if self.ceiling is not None:
-                sweep.limit(self.ceiling[post[at]])
+            if self.bounds is not None:
+                sweep.limit(self.bounds[:, post[at]])
             yield at, sweep
 
     def evaluate(

@@ -28,6 +28,7 @@ SLOPES = np.array([2.0, 1.0, 0.0])  # a profile's variances fall as tau to minus
 _PILOT_PAIRS, _LEAST_PILOT = 8192, 24  # the shares are learnt from this many pairs, and units
 _PILOT_ROUNDS, _ROUNDS, _EM_ITERATIONS = 3, 2, 60
 _LINEAR_VARIANCE = 0.5
+_BURST_RATE, _FEW_SPIKES = 200.0, 30.0  # hertz and spikes, of `_caution`
 _EXCLUDED = 1e12  # a precision that keeps weights at zero
 
 
@@ -76,19 +77,30 @@ def pair_slopes(
     return slopes
 
 
+def _caution(counts: IntArray, taus: FloatArray) -> FloatArray:
+    """[pre, tau] precision added for units of few spikes, which have not shown what they can do.
+
+    Should one keep up a burst later, a trace would pile up to rate times tau, far beyond any that
+    was fitted. Each weight's prior allows that about one nat of log rate.
+    """
+    return (_BURST_RATE * taus / (1 + counts[:, None] / _FEW_SPIKES)) ** 2
+
+
 class _LinearModel:
     """One unit's weights from the other units, and the precisions that their evidence gives."""
 
     def __init__(
         self,
         unit: int,
-        n_spikes: int,
+        counts: IntArray,
         slopes: FloatArray,
         covariance: TraceCovariance,
         grid: LagGrid,
         prior: PairPrior,
     ) -> None:
+        n_spikes = max(counts[unit], 1)
         self._unit, self._n_spikes, self._slopes = unit, n_spikes, slopes.astype(float)
+        self._caution = _caution(counts, prior.taus)
         self._hessian = ApproximateHessian(n_spikes, covariance, grid)
         self._mixture = prior.mixture()
         self.precision = np.tile(10 * prior.taus / prior.taus.min(), (len(slopes), 1))
@@ -103,7 +115,7 @@ class _LinearModel:
         return self._weighed[0]
 
     def shrink(self, shares: FloatArray) -> None:
-        self.precision = self._mixture.shrink(shares, *self._weighed)
+        self.precision = self._mixture.shrink(shares, *self._weighed) + self._caution
 
 
 def learn_pair_prior(
@@ -121,7 +133,7 @@ def learn_pair_prior(
     size = min(max(_PILOT_PAIRS // active.size, _LEAST_PILOT), active.size)
     ranks = (np.arange(size) + 0.5) * active.size / size
     pilot = active[np.argsort(counts[active], kind="stable")[ranks.astype(int)]]
-    models = [_LinearModel(u, counts[u], slopes[u], covariance, grid, prior) for u in pilot]
+    models = [_LinearModel(u, counts, slopes[u], covariance, grid, prior) for u in pilot]
     pairs, shares = (counts > 0) & (np.arange(counts.size) != pilot[:, None]), prior.shares
     for _ in range(_PILOT_ROUNDS):
         evidence = np.array(map_threads(_LinearModel.weigh, models, n_threads))[pairs]
@@ -154,7 +166,7 @@ def starts(
     for unit, row, *own in zip(post, slopes, *own_history(design, post, prior.taus), strict=True):
         if poll is not None:
             poll()
-        model = _LinearModel(unit, max(counts[unit], 1), row, covariance, grid, prior)
+        model = _LinearModel(unit, counts, row, covariance, grid, prior)
         for _ in range(_ROUNDS):
             model.weigh()
             model.shrink(prior.shares)

@@ -60,9 +60,7 @@ def fit_network(
             )
         del at_spikes, slopes  # the jobs hold their own rows
         workers.run("Fitting", _fit_units, jobs, (covariance, settings, pair_prior), keep)
-    # To expect more spikes than a bin ever held can only lose likelihood.
-    most = design.events.largest_counts
-    return [fits[unit]._replace(peak=min(fits[unit].peak, most[unit])) for unit in units.tolist()]
+    return [fits[unit] for unit in units.tolist()]
 
 
 def _unexplained(

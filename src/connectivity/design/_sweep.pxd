@@ -17,7 +17,7 @@ cdef class Sweep:
     cdef Collector offsets
     cdef char* weights
     cdef char* bias
-    cdef char* ceiling  # of log2(mu), or NULL
+    cdef char* bounds  # the least and the most of log2(mu), or NULL
     cdef char* state
     cdef char* falling
     cdef char* rising

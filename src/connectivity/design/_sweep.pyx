@@ -165,10 +165,11 @@ cdef class Sweep:
         self.rising = self.keep(rising.astype(self.dtype))
 
     def limit(self, counts):
-        """Let no mu exceed these counts, one for each unit."""
-        ceiling = self.vectors((self.lanes,))
-        ceiling[:self.n_post] = np.log2(counts)
-        self.ceiling = self.keep(ceiling)
+        """Keep mu between these counts, [least or most, unit]."""
+        bounds = self.vectors((2, self.lanes))
+        with np.errstate(divide="ignore"):
+            bounds[:, :self.n_post] = np.log2(counts)
+        self.bounds = self.keep(bounds)
 
     def offset_by(self, offsets):
         """Let these `Offset`s add to the log rates."""
@@ -264,8 +265,8 @@ cdef class Sweep:
                 self.bias if group == 0 else NULL, self.state + group * row, self.values,
             )
         collect_all(self.offsets, self, False)
-        if self.ceiling:
-            self.kernel.limit(self.chunk.n_bins, self.ceiling, self.values)
+        if self.bounds:
+            self.kernel.limit(self.chunk.n_bins, self.bounds, self.values)
         for k in range(self.n_targets):
             at = self.targets[k]
             self.log2_at_spikes[at & (self.lanes - 1)] += (

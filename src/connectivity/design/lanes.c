@@ -106,11 +106,12 @@ static void predict(const nf_chunk *chunk, const nf_powers *powers, const void *
         WITH_CONSTANT_WIDTH(powers->width, predict_group, chunk, powers, weights, 0, state, out);
 }
 
-static void limit(int64_t n_bins, const void *ceiling, void *values)
+static void limit(int64_t n_bins, const void *bounds, void *values)
 {
+    const vec least = ((const vec *)bounds)[0], most = ((const vec *)bounds)[1];
     vec *v = values;
     for (int64_t n = 0; n < n_bins; n++)
-        v[n] = vec_min(v[n], *(const vec *)ceiling);
+        v[n] = vec_min(vec_max(v[n], least), most);
 }
 
 static void exponentiate(int64_t n_bins, void *values, double *total, double *peak)

@@ -44,8 +44,8 @@ typedef struct {
     void (*predict)(const nf_chunk *chunk, const nf_powers *powers, const void *weights,
                     const void *intercept, void *state, void *out);
 
-    /* values[n] = min(values[n], *ceiling) */
-    void (*limit)(int64_t n_bins, const void *ceiling, void *values);
+    /* values[n] = min(max(values[n], bounds[0]), bounds[1]) */
+    void (*limit)(int64_t n_bins, const void *bounds, void *values);
 
     /* values[n] = 2^values[n]. total[lane] gains their sum, and peak[lane] rises to the largest. */
     void (*exponentiate)(int64_t n_bins, void *values, double *total, double *peak);

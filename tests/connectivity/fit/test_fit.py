@@ -146,7 +146,9 @@ def test_predict_and_score(network, fitted):
     spikes = network[0]
     rate = fitted.predict(spikes)
     assert rate.shape == (400_000, 8)
-    np.testing.assert_allclose(rate.sum(axis=0) * BIN, spikes.counts, rtol=1e-5)
+    free = nc.firing_rate(spikes, fitted.coef_, fitted.intercept_, fitted.taus_)
+    np.testing.assert_allclose(free.sum(axis=0) * BIN, spikes.counts, rtol=1e-5)
+    np.testing.assert_allclose(rate, free.clip(fitted.min_rate_, fitted.max_rate_))
     z = np.vstack(list(dense.counts_by_epoch(spikes)))
     nats = (z * np.log(rate * BIN / z.mean(axis=0)) - rate * BIN + z).sum()
     assert fitted.score(spikes) == pytest.approx(nats / z.sum() / np.log(2))

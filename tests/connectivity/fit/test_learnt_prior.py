@@ -114,6 +114,51 @@ def test_rates_saturate_near_the_most_spikes_that_a_bin_held():
     assert net.max_rate_[1] <= 1250 and 1250 < net.max_rate_[2] <= 1.25 * 6000
 
 
+def test_episodic_units_do_not_run_away_on_held_out_time():
+    """One unit shares a single burst with a neighbour, and another bursts only after the fit."""
+    rng = np.random.default_rng(0)
+    burst = np.sort(rng.uniform(0, 0.02, 60))
+    neighbour = np.concatenate([rng.uniform(0, 80, 40), *(t + burst for t in (20, 65, 70, 75))])
+    regular = 0.25 * np.arange(320) + rng.uniform(0, 0.1, 320)
+    trains = [neighbour, 20.001 + burst, np.append(regular, 70 + 0.002 * np.arange(200))]
+    spikes = SpikeTrains([np.sort(train) for train in trains], 0, 80)
+    training, held_out = spikes.restrict(0, 60), spikes.restrict(60, 80)
+    net, rate = glm().fit(training), training.counts / 60
+
+    def bits_lost(**bounds):
+        fitted = nc.log_likelihood(held_out, net.coef_, net.intercept_, net.taus_, **bounds)
+        constant = held_out.counts * np.log(rate) - 20 * rate
+        return (constant - fitted) / np.maximum(held_out.counts, 20 * rate) / np.log(2)
+
+    assert bits_lost(min_rate=net.min_rate_, max_rate=net.max_rate_).max() < 5
+    assert bits_lost(min_rate=net.min_rate_)[1] > 5
+    assert bits_lost(max_rate=net.max_rate_)[2] > 50
+    predicted = net.predict(held_out)
+    assert predicted[:, 1].max() == pytest.approx(10 * rate[1])
+    assert predicted[:, 2].min() == pytest.approx(rate[2] / 30)
+
+
+def test_a_nearly_silent_unit_gets_no_slow_weights():
+    """Its three spikes precede all of a neighbour's bursts, which could well be chance."""
+    rng, onsets = np.random.default_rng(0), np.array([10.0, 30, 50])
+    bursts = (onsets[:, None] + rng.uniform(0, 0.2, (3, 6))).ravel()
+    net = glm().fit(
+        SpikeTrains([onsets, np.sort(np.append(bursts, rng.uniform(0, 60, 60)))], 0, 60)
+    )
+    assert abs(net.coef_[1, 0, -1]) < 0.02
+
+
+def test_bounds_clip_the_rate(halves, default):
+    model = halves[1].restrict(50, 55), default.coef_, default.intercept_, default.taus_
+    free, least = nc.firing_rate(*model), np.linspace(0.1, 3, 32)
+    assert np.allclose(nc.firing_rate(*model, min_rate=least, max_rate=4), free.clip(least, 4))
+    assert np.allclose(nc.firing_rate(*model, min_rate=2), np.maximum(free, 2))
+    with pytest.raises(ValueError, match="min_rate must not exceed"):
+        nc.firing_rate(*model, min_rate=5, max_rate=4)
+    with pytest.raises(ValueError, match="min_rate must be a positive"):
+        nc.firing_rate(*model, min_rate=-1)
+
+
 def test_a0_still_asks_for_ard(short):
     given, named = glm(a0=0.01).fit(short), glm(prior="ard", a0=0.01).fit(short)
     assert np.array_equal(given.coef_, named.coef_)

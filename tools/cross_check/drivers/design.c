@@ -68,7 +68,7 @@ static void check_width(const nf_kernel *kernel, const nf_chunk *chunk, int widt
     report_lanes("predict_state", state, width, single);
 
     double *total = NEW(double, lanes), *peak = NEW(double, lanes);
-    kernel->limit(BINS, vectors(1, 2), values);
+    kernel->limit(BINS, vectors(2, 2), values);
     kernel->exponentiate(BINS, values, total, peak);
     report_lanes("exponentiate_peak", peak, 1, 0);
     report_lanes("exponentiate", values, BINS, single);
