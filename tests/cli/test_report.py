@@ -140,7 +140,7 @@ def test_responses_are_drawn_for_each_condition_and_the_clearest_first(visit, tm
 
 
 def test_tuning_curves_and_place_fields_peak_where_the_unit_fires(visit, tmp_path):
-    rng, t = np.random.default_rng(0), np.arange(0, 120, 0.02)
+    rng, t = np.random.default_rng(0), np.arange(0, 600, 0.02)
     x, y = 50 + 50 * np.sin(t / 1.3), 50 + 50 * np.sin(t / 0.37)
     rate = 2 + 60 * np.exp(-((x - 25) ** 2 + (y - 75) ** 2) / 500)
     times = np.sort(np.repeat(t, n := rng.poisson(0.02 * rate)) + rng.uniform(0, 0.02, n.sum()))
