@@ -24,7 +24,9 @@ A benchmark that misses its target fails, and its figures are shown all the same
 A speed-up is the fastest peer's time over ours, in one run with equal threads. Below 1, we lose.
 Contestants take turns, and each time is the least of several. Memory is our peak, as `tracemalloc`
 sees it. The machine is a shared virtual one: timings vary by about a quarter from run to run, and
-can double for seconds at a time.
+can double for seconds at a time. Races ran with nothing else running. Experiments on accuracy,
+and those on scaling outside connectivity, shared the machine, so the seconds in their tables are
+on the high side.
 """
 
 

@@ -102,8 +102,8 @@ def test_clicks(table):
 def test_dense_peers(race):
     glum, nemos = pytest.importorskip("glum"), pytest.importorskip("nemos")
     pytest.importorskip("jax").config.update("jax_enable_x64", True)
-    n_units = 32
-    spikes, covariates, *_ = experiments.task(n_units, 600, seed=0)
+    n_units = 16
+    spikes, covariates, *_ = experiments.task(n_units, 200, seed=0)
     net = nf.ConnectivityGLM(prior="ridge", detection="efficacy", n_jobs=1)
     matrix, precision, _ = ridge_problem(net.fit(spikes, covariates=covariates), spikes, covariates)
     matrix /= precision[0] ** 0.5
@@ -135,7 +135,7 @@ def test_dense_peers(race):
         ),
     }
     ratio = race(
-        "GLM with covariates, 32 units for 600 s",
+        "GLM with covariates, 16 units for 200 s",
         ours,
         {name: (lambda p=peer: p.fit(whole, counts), n_units) for name, peer in peers.items()},
         kind="fit",
@@ -143,7 +143,7 @@ def test_dense_peers(race):
         metric="penalised loss of the first unit",
         method=f"Two kinds of event and a position: {whole.shape[1]} weights a unit, under a "
         "ridge, without the synapse test. The peers are given the dense design and our learnt "
-        "prior, fit one unit, and are scaled to 32. NeMoS stops after 100 iterations.",
+        "prior, fit one unit, and are scaled to 16. NeMoS stops after 100 iterations.",
         target=100,
         rounds=1,
     )

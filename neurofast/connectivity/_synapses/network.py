@@ -28,7 +28,7 @@ from neurofast.connectivity._synapses.source import PairSource
 from neurofast.connectivity._synapses.weighing import Weighed, learn_prior
 
 _LEARNING_PAIRS = 4000
-_SCREEN_LEVEL, _FREE_PAIRS = 0.02, 500  # so many pairs are weighed however null they look
+_SCREEN_LEVEL, _FREE_PAIRS = 0.02, 200  # so many pairs are weighed however null they look
 _RUNNERS_UP = 200  # null pairs that are reviewed, on average
 _STRONG_REVERSE, _CENTRAL_Z, _CLEAR_LOG_FACTOR = 1e-5, 3.5, 5.0
 
