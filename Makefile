@@ -21,7 +21,7 @@ lint: .venv/with-lint
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/cython-lint" src
 	"$(BIN)/mypy"
-	"$(BIN)/lint-imports" --no-cache
+	"$(BIN)/python" tools/check_imports.py
 	"$(BIN)/python" tools/check_docstrings.py
 
 docs: .venv/with-docs
