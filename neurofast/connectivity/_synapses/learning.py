@@ -15,6 +15,8 @@ _NARROWEST_TROUGH = 0.8  # ms at half depth: inhibition lasts, and a narrow dip 
 _PRIOR_SYNAPSES, _PRIOR_PAIRS = 3, 10
 _ITERATIONS = 20
 _CLEAR_LOG_FACTOR = 4
+# In a dense network most pairs have structure. Taken for noise, it would hide the synapses too.
+_ROUGHEST = 0.05
 _SLOPE_SD, LARGEST_ODDS = 0.3, 1.0
 # How far, in logarithms, a synapse speaks for other widths and delays than its own.
 _WIDTH_SPREAD, _DELAY_SPREAD = 0.4, 0.1
@@ -111,7 +113,8 @@ def _roughness(evidence: Evidence, current: float) -> float:
         return 0.0
     # The median, since weak synapses and artefacts make a long tail.
     each, weight = ((deviance - 1) / root.clip(1))[counted], root[counted]
-    return max(float(np.quantile(each, 0.5, weights=weight, method="inverted_cdf")), 0.0)
+    median = np.quantile(each, 0.5, weights=weight, method="inverted_cdf")
+    return float(np.clip(median, 0, _ROUGHEST))
 
 
 def _normalised(weights: FloatArray) -> FloatArray:

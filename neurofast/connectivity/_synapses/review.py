@@ -13,6 +13,7 @@ from neurofast.connectivity._synapses.rivals import (
     Echo,
     discounted,
     echo,
+    follows_a_peak,
     share_explained,
     share_of_centre,
     share_of_slope,
@@ -102,6 +103,7 @@ def _judge(
         claimed,
         share_of_centre(pair, peak, lags),
         share_of_slope(pair, peak, lags),
+        float(follows_a_peak(pair, peak, lags)),
         share_shadowed(reflection, peak, lags),
     )
     if discounted(log_factor, claimed) > 0:

@@ -22,11 +22,11 @@ from neurofast.connectivity._synapses.source import PairSource
 _SLACK = 0.45  # a rival's claim is known to within this share of itself
 _ECHO_STEP = 0.1  # ms
 _RECURRENCE_REACH, _NEAREST_RECURRENCE = 520.0, 4.0  # ms
-_LEAST_RECURRENCE = 0.45
+_LEAST_RECURRENCE, _PEAK_Z = 0.45, 4.0
 _SHADOW, _NEEDLE_ECHO, _DISPLACED = 0.7, 0.2, 0.18
 _SLOPE = 0.1  # by which a baseline may change over a peak without suspicion
 # In milliseconds.
-_SETTLING = 10.0
+_SETTLING, _EARLIEST_PAUSE = 10.0, 5.0
 _MIRRORED_LAGS, _MIRRORED_WIDTH = 3.0, 1.5
 _SYNCHRONOUS_LAGS, _LONG_LOCKOUT, _RIM = 1.0, 1.25, 0.25
 
@@ -136,6 +136,17 @@ def share_of_slope(pair: Pairs, peak: Peak, lags: Lags) -> float:
     shape = lags.widths * np.exp(pair.drive[0])
     reference = (1 + _SLOPE) * (pair.counts[0] @ later) * (shape @ peak.core) / (shape @ later)
     return float((reference - peak.baseline[peak.core].sum()) / peak.core_excess)
+
+
+def follows_a_peak(pair: Pairs, peak: Peak, lags: Lags) -> bool:
+    """Whether a late trough is only the pause of a cell that was excited just before it."""
+    start = lags.edges[peak.core.argmax()]
+    if peak.sign > 0 or start < _EARLIEST_PAUSE:
+        return False
+    counts, seen = pair.counts[0], pair.seen[0]
+    before = seen & seen[::-1] & (lags.centres > _SYNCHRONOUS_LAGS) & (lags.centres < start - 1)
+    usual = max(counts[::-1] @ before, np.median(counts / lags.widths) * (lags.widths @ before))
+    return bool(signed_deviance(counts @ before, usual) > _PEAK_Z)
 
 
 def share_of_centre(pair: Pairs, peak: Peak, lags: Lags) -> float:

@@ -15,6 +15,8 @@ BENDING_LAGS = np.array([32, 14, 8, 5, 2.7, 1.6])
 # Resonant cells fire in excess after inhibition. Without an atom for that, the rebound would be
 # taken for late excitation.
 _REBOUND_LAG = 8.0
+# They also pause after excitation: so many of the peak's deviations later, and so much wider.
+_PAUSE_LAG, _PAUSE_WIDTH = 4.0, 1.4
 _FINE = 0.025  # the step at which shapes are drawn before they are put into cells
 
 
@@ -30,7 +32,9 @@ class Kind(NamedTuple):
 
     def at(self, since: FloatArray) -> FloatArray:
         if not self.decay:
-            return np.exp(-0.5 * (np.maximum(np.abs(since) - self.plateau / 2, 0) / self.rise) ** 2)
+            bell = np.exp(-0.5 * (np.maximum(np.abs(since) - self.plateau / 2, 0) / self.rise) ** 2)
+            pause = np.exp(-0.5 * ((since / self.rise - _PAUSE_LAG) / _PAUSE_WIDTH) ** 2)
+            return bell - self.rebound * pause
         since = np.maximum([since, since - _REBOUND_LAG], 0)
         first, echo = np.exp(-since / self.decay) - np.exp(-since / self.rise)
         return first - self.rebound * echo
@@ -48,6 +52,7 @@ KINDS = [
     Kind(0.6, 7.0, 0.6, 5),
     Kind(1.1, 1.5, 0.5),
     Kind(1.5, 4.0, 0.5),
+    Kind(1.7, 0, 4.6, 5, 1.1),
     Kind(1.5, 4.0, 0.5, _REBOUND_LAG / 2, 0.9),
 ]
 # Centres and widths of the peaks that shared input and synchrony make.

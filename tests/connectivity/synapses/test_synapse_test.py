@@ -66,6 +66,17 @@ def test_a_stronger_synapse_keeps_its_sign_and_its_direction(jitter):
         assert drawn == pytest.approx(pair.edge["effect"], rel=0.15, abs=0.02)
 
 
+def test_the_pause_after_excitation_is_not_inhibition():
+    rng, trains = np.random.default_rng(0), []
+    for latency in np.linspace(0.003, 0.006, 8):
+        pre, post = np.sort(rng.uniform(0, 600, (2, 5000)))
+        since = post - pre[np.searchsorted(pre, post) - 1] - latency
+        evoked = rng.choice(pre, 200) + rng.normal(latency, 0.0015, 200)
+        trains += [pre, np.sort(np.append(post[np.abs(since - 0.007) > 0.003], evoked))]
+    calls = forward(tested(trains).connections_)
+    assert (calls >= 0).all() and calls.any()
+
+
 def test_latency_and_width_are_those_of_the_peak():
     latency, jitter = np.array([[0.0007, 0.0015, 0.006, 0.019], [4e-5, 1e-4, 4e-4, 8e-4]])
     net = tested(relays(0.08, latency, jitter, 600, seed=1))
