@@ -116,7 +116,7 @@ def _evaluate(design: Design, coef: FloatArray, bias: FloatArray, order: Order) 
         return design.evaluate(np.arange(len(bias)), coef, bias, order)
 
 
-def _refuse_bins(spikes: SpikeTrains, bin_size: float, columns: int, budget: float) -> None:
+def refuse_bins(spikes: SpikeTrains, bin_size: float, columns: int, budget: float) -> None:
     n_bins = epoch_edges(spikes.epochs, checked_bin_size(bin_size))[-1]
     what = f"An array of {n_bins} bins by {columns}"
     refuse_beyond(budget, 8.0 * n_bins * columns, what, "Take a part, with spikes.restrict.")
@@ -142,7 +142,7 @@ def traces(spikes: Any, taus: ArrayLike, bin_size: float = 0.001) -> FloatArray:
         The traces. The bins of the epochs follow each other.
     """
     spikes, taus = as_spike_trains(spikes), checked_taus(taus)
-    _refuse_bins(spikes, bin_size, spikes.n_units * (taus.size + 2), memory_budget(None))
+    refuse_bins(spikes, bin_size, spikes.n_units * (taus.size + 2), memory_budget(None))
     bin_size = checked_bin_size(bin_size)
     events = bin_spikes(spikes, bin_size)
     counts = np.zeros((events.n_bins, events.n_units))
@@ -193,7 +193,7 @@ def firing_rate(
         Rates in hertz. The bins of the epochs follow each other.
     """
     spikes = as_spike_trains(spikes)
-    _refuse_bins(spikes, bin_size, spikes.n_units, memory_budget(max_memory))
+    refuse_bins(spikes, bin_size, spikes.n_units, memory_budget(max_memory))
     design, coef, bias = _prepare(spikes, coef, intercept, taus, bin_size, min_rate, max_rate)
     rate = np.empty((design.events.n_bins, spikes.n_units))
     for at, sweep in design.sweeps(np.arange(spikes.n_units), coef, bias, single=False):

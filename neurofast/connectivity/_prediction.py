@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from neurofast._core.checks import FloatArray, positive_time
-from neurofast._core.memory import memory_budget, refuse_beyond
+from neurofast._core.memory import memory_budget
 from neurofast._core.threads import single_threaded_blas
 from neurofast.connectivity._covariates.joint_design import JointDesign
 from neurofast.connectivity._covariates.recording import Recording
@@ -17,7 +17,7 @@ from neurofast.connectivity._covariates.terms import from_plain, make_tracks, ma
 from neurofast.connectivity._covariates.timeline import Timeline, within
 from neurofast.connectivity._design._sweep import ExpectedCounts
 from neurofast.connectivity._design.binning import bin_spikes
-from neurofast.connectivity._equations import checked_model, count_bounds, decays
+from neurofast.connectivity._equations import checked_model, count_bounds, decays, refuse_bins
 from neurofast.connectivity._simulation.network import simulate_driven
 from neurofast.spikes import SpikeTrains
 
@@ -53,12 +53,7 @@ class Model(NamedTuple):
         """[bin, unit] in hertz, and NaN where a covariate is unknown."""
         recording = self.recording(spikes, covariates)
         n_bins, n_seen = Timeline(spikes.epochs, self.bin_size).n_bins, recording.timeline.n_bins
-        refuse_beyond(
-            memory_budget(max_memory),
-            8.0 * n_bins * spikes.n_units,
-            f"An array of {n_bins} bins by {spikes.n_units}",
-            "Take a part, with spikes.restrict.",
-        )
+        refuse_bins(spikes, self.bin_size, spikes.n_units, memory_budget(max_memory))
         design, coef, bias = self._on(recording)
         rates = np.empty((n_bins, spikes.n_units))
         with single_threaded_blas():

@@ -18,10 +18,11 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from neurofast._core.checks import FloatArray, IntArray
 from neurofast._core.threads import map_threads, single_threaded_blas
 from neurofast.connectivity._covariates.events import happened
-from neurofast.connectivity._covariates.posterior import Posterior
 from neurofast.connectivity._covariates.recording import Recording
+from neurofast.connectivity._covariates.regressors import slices
 from neurofast.connectivity._covariates.stimulus import StimulusTerm
-from neurofast.connectivity._covariates.terms import Covariate
+from neurofast.connectivity._covariates.term import Term
+from neurofast.connectivity._covariates.terms import Covariate, from_plain
 from neurofast.connectivity._synapses._counts import count_pair
 from neurofast.connectivity._synapses.artefacts import signed_deviance
 from neurofast.connectivity._synapses.lags import Lags
@@ -43,7 +44,7 @@ def for_the_test(
     if fitted is None:
         return recording.spikes, None
     with single_threaded_blas():
-        drive = StimulusDrive.of(Posterior(fitted, recording.timeline.bin_size), recording)
+        drive = StimulusDrive.of(from_plain(fitted["terms"]), fitted["weights"], recording)
     return without_locking(recording.spikes, recording.covariates, n_threads), drive
 
 
@@ -129,12 +130,15 @@ class StimulusDrive:
     spectra: list[np.ndarray]  # [unit, feature, frequency] of each filtered stimulus
 
     @classmethod
-    def of(cls, posterior: Posterior, recording: Recording) -> "StimulusDrive | None":
+    def of(
+        cls, terms: Mapping[str, Term], weights: FloatArray, recording: Recording
+    ) -> "StimulusDrive | None":
         steps, spectra, timeline = [], [], recording.timeline
-        for name, term in posterior.terms.items():
+        places = slices([term.size for term in terms.values()])
+        for (name, term), at in zip(terms.items(), places, strict=True):
             stimulus = recording.covariates[name]
             if isinstance(term, StimulusTerm) and isinstance(stimulus, Stimulus):
-                filters = posterior.weights[:, posterior.places[name]]
+                filters = weights[:, at]
                 steps.append(term.step)
                 spectra.append(_spectra(term, term.resampled(stimulus, timeline)[1], filters))
         return cls(steps, spectra) if steps else None

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neurofast._core.checks import FloatArray, IntArray
-from neurofast._core.figure import literal, new_figure
+from neurofast._core.figure import literal, named_legend, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,7 +87,7 @@ def _draw_rate(axes: "Axes", fit: PSTHView, unit: int, colours: list[str]) -> No
         rate, lower, upper = np.where(fit.n_observed[k] > 0, curves, np.nan)
         lines += axes.plot(fit.times, rate, color=colour, linewidth=1)
         axes.fill_between(fit.times, lower, upper, color=colour, alpha=0.2, linewidth=0)
-        name = f"{literal(fit.conditions[k])[:20]}: " if len(colours) > 1 else ""
+        name = f"{str(fit.conditions[k])[:20]}: " if len(colours) > 1 else ""
         pvalue, latency = fit.pvalue[unit, k], fit.latency[unit, k]
         labels.append(name + ("p < 1e-6" if pvalue < 1e-6 else f"p = {pvalue:.2g}"))
         if np.isfinite(latency):
@@ -95,12 +95,7 @@ def _draw_rate(axes: "Axes", fit: PSTHView, unit: int, colours: list[str]) -> No
             axes.axvspan(*fit.latency_interval[unit, k], color=colour, alpha=0.1, linewidth=0)
             axes.axvline(latency, color=colour, linewidth=0.8, linestyle=":")
     if len(colours) <= _MOST_NAMED:
-        # Labels are set afterwards: Matplotlib drops those that start with an underscore.
-        legend = axes.legend(
-            lines, ["-"] * len(lines), loc="upper right", fontsize="small", frameon=False
-        )
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set_text(label)
+        named_legend(axes, lines, labels, loc="upper right", fontsize="small")
     axes.axvline(0, color="0.5", linewidth=0.6)
     # A band's spike must not flatten the rate, and the legend needs room above it.
     seen = fit.n_observed > 0
